@@ -14,10 +14,12 @@ from numpy.polynomial import Chebyshev, Polynomial
 
 _MANTISSA_BITS = 52
 _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
+# log 2 in two parts, as in fdlibm: the first ends in zero bits, so its whole multiples are exact.
+_LOG_2_HIGH, _LOG_2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
 _HALF_LOG_2 = math.log(2) / 2
 # (exp(r) - 1) / r for |r| up to that, as a Chebyshev series, which is two terms shorter than Taylor's.
 _TAYLOR = Polynomial([1 / math.factorial(order + 1) for order in range(18)])
-_SHORTENED = _TAYLOR.convert(kind=Chebyshev, domain=[-_HALF_LOG_2, _HALF_LOG_2]).cutdeg(9)
+_SHORTENED = _TAYLOR.convert(kind=Chebyshev, domain=[-_HALF_LOG_2, _HALF_LOG_2]).cutdeg(10)
 _EXP_SERIES = [1.0, *_SHORTENED.convert(kind=Polynomial).coef.tolist()]
 
 
@@ -25,9 +27,9 @@ _EXP_SERIES = [1.0, *_SHORTENED.convert(kind=Polynomial).coef.tolist()]
 def density(x: Array) -> Array:
     """exp(x), but no less than e^-600: a density stays above 0, and at that floor has no effect on anything."""
     bounded = jnp.where(x < -600.0, -600.0, jnp.where(x > 710.0, 710.0, x))
-    # x = n log 2 + r. The rounding of log 2 costs less than the rounding of x itself.
+    # x = n log 2 + r
     n = jnp.floor(bounded * (1 / math.log(2)) + 0.5)
-    r = bounded - n * math.log(2)
+    r = (bounded - n * _LOG_2_HIGH) - n * _LOG_2_LOW
     twice = jnp.full_like(r, 2 * _EXP_SERIES[-1])
     for coefficient in _EXP_SERIES[-2::-1]:
         twice = twice * r + 2 * coefficient

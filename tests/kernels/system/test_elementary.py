@@ -15,10 +15,9 @@ def double_precision():
 
 def test_density_is_the_exponential_above_its_floor():
     x = np.concatenate([np.linspace(-600, 709.7, 20001), np.linspace(-1, 1, 2001)])
-    # x is itself rounded, by 1e-16 of its size.
-    np.testing.assert_array_less(np.abs(jax.jit(density)(x) / np.exp(x) - 1), 1e-15 + 1.5e-16 * np.abs(x))
+    np.testing.assert_allclose(jax.jit(density)(x), np.exp(x), rtol=6e-16)
     edges = jax.jit(density)(np.array([-1e300, 0, 1e9, np.nan]))
-    np.testing.assert_allclose(edges, [np.exp(-600), 1, np.inf, np.nan], rtol=1e-13)
+    np.testing.assert_allclose(edges, [np.exp(-600), 1, np.inf, np.nan], rtol=6e-16)
 
 
 def test_log_agrees_with_numpy():
