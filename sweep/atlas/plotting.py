@@ -12,7 +12,7 @@ import matplotlib
 from jobs.curves import read_planes
 from jobs.places import locate
 from kernels.errors import InputError
-from sweep.atlas.drawing.curves import Curves
+from sweep.atlas.curves import Curves
 from sweep.atlas.drawing.figure import Atlas, draw_atlas, panel_pixels
 from sweep.atlas.scene import read_scene
 from sweep.atlas.view import choose_view

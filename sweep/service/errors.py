@@ -16,7 +16,7 @@ from jobs.queue.queue import UnknownJobError
 from jobs.store import DamagedError
 from kernels.errors import InputError
 
-_LIMIT_STATUS = {"max_body_mb": 413, "max_queue": 429, "min_free_mb": 409, "inspections": 429}
+_LIMIT_STATUS = {"max_body_mb": 413, "max_queue": 429, "min_free_mb": 409, "inspections": 429, "continuations": 429}
 # A message about a job begins with its place, as in "job: axes.w1.num must be" or "job: model: equations.x: this".
 _FIELD = re.compile(
     r"(?:job: )?(?:(model): ((?:equations|terms|parameters|initial)\.\w+)|"

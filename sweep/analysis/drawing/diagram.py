@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from kernels.models.model import Model
 from sweep.analysis.drawing.common import COLOURS, add_legend, label, label_axes, new_figure, save
 from sweep.analysis.entries import Report
-from sweep.atlas.drawing.curves import runs
+from sweep.atlas.curves import runs
 
 MOST_STATES = 4
 _STEADY, _CYCLE = "black", COLOURS[1]
@@ -100,6 +100,7 @@ def _draw_periods(axes: Axes, report: Report) -> None:
     periods = [period for each in report["cycles"] for period in each["period"]]
     if max(periods) > 30 * min(periods):
         axes.set_yscale("log")
+        axes.tick_params(axis="y", which="minor", labelleft=False)  # the panel is too low for them
     else:
         axes.set_ylim(0, 1.1 * max(periods))
     label_axes(axes, y="Period")

@@ -11,8 +11,9 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
+from sweep.atlas.curves import Curves
 from sweep.atlas.drawing.cells import draw_grid, draw_points
-from sweep.atlas.drawing.curves import Curves, draw_bifurcations
+from sweep.atlas.drawing.curves import draw_bifurcations
 from sweep.atlas.drawing.key import add_key
 from sweep.atlas.drawing.scale import Scale, colour_scale
 from sweep.atlas.drawing.text import PLAIN, SIZE, fitted, set_ticks

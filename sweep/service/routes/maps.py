@@ -73,10 +73,11 @@ def atlas(
     log: Annotated[list[str] | None, Query(description="Axes, or the field, to draw on a log scale")] = None,
     title: Annotated[str | None, Query(max_length=200)] = None,
     dpi: Annotated[int, Query(le=MOST_DPI)] = 150,
+    no_curves: Annotated[bool, Query(alias="no-curves", description="Leave out stored bifurcation curves")] = False,
 ) -> Response:
     """The atlas, as `sweep plot` draws it."""
-    at, picture = choices(request, "x", "y", "field", "log", "title", "dpi"), io.BytesIO()
-    source, curves = service.map(id), stored_curves(service.queue.place_of(id)) or False
+    at, picture = choices(request, "x", "y", "field", "log", "title", "dpi", "no-curves"), io.BytesIO()
+    source, curves = service.map(id), (not no_curves and stored_curves(service.queue.place_of(id))) or False
     sweep.plot(
         source, picture, at, x=x, y=y, field=field, log=log or (), title=title, dpi=dpi, format=format, curves=curves
     )

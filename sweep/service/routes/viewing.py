@@ -1,17 +1,12 @@
-"""What the viewer asks for: a map's layout, the window on the screen, and one cell's orbits."""
+"""What the viewer asks for: a map's layout, and the window on the screen."""
 
 import functools
 import json
-import threading
 from typing import Annotated, Any
 
 import numpy as np
-from fastapi import APIRouter, HTTPException, Query, Request, Response
-from starlette.responses import JSONResponse
+from fastapi import APIRouter, Query, Request, Response
 
-import sweep
-from jobs.queue.limits import LimitError
-from sweep.maps.selection import chosen_values, select
 from sweep.maps.source import Axis, Map
 from sweep.service.context import IN_TURN, JobId, TheService, choices
 from sweep.service.window import window_picture
@@ -20,10 +15,6 @@ router = APIRouter(prefix="/jobs/{id}", tags=["viewer"])
 
 MOST_PIXELS = 2400
 MOST_SLIDER_VALUES = 1000
-MOST_STARTS_DRAWN = 6
-INSPECT_SECONDS = 90
-MOST_INSPECTIONS = 8
-_inspections = threading.BoundedSemaphore(MOST_INSPECTIONS)
 
 Pixels = Annotated[int, Query(ge=1, le=MOST_PIXELS)]
 
@@ -72,30 +63,3 @@ def window(
 def _window(source: Map, cells_done: int, at: tuple[tuple[str, str], ...], *options: Any) -> str:
     """A whole map's picture reads every chunk, so it is kept for as long as `cells_done` stays the same."""
     return json.dumps(window_picture(source, dict(at), *options), allow_nan=False)
-
-
-@router.get("/inspect")
-def inspect(request: Request, service: TheService, id: JobId) -> Response:
-    """The nearest cell's equilibria, orbits and nullclines, as `sweep.inspect` gives them. A worker computes them."""
-    source = service.map(id)
-    selection = select(source, choices(request))
-    if not selection.is_one_cell:
-        raise source.error(f"that is not one cell. Give a value for each of {', '.join(source.layout.coordinates)}.")
-    values = source.layout.overrides | {
-        axis.name: float(chosen_values(axis, selection.cells)[0]) for axis in source.axes
-    }
-    starts = json.loads(str(source.attributes.get("starts", "{}")))
-    drawn = [dict(zip(starts, row, strict=True)) for row in zip(*starts.values(), strict=True)][:MOST_STARTS_DRAWN]
-    values |= drawn[0] if drawn else {}
-    task = functools.partial(sweep.inspect, source.layout.job["model"], values, portrait=True, starts=drawn[1:] or None)
-    if not _inspections.acquire(blocking=False):
-        raise LimitError("inspections", f"The limit is {MOST_INSPECTIONS} inspections at once. Try again shortly.")
-    try:
-        return JSONResponse(service.queue.call(task, INSPECT_SECONDS))
-    except TimeoutError:
-        message = f"This cell took longer than the limit of {INSPECT_SECONDS} s. Use `sweep inspect` on your machine."
-        raise LimitError("inspect_seconds", message) from None
-    except ChildProcessError as error:
-        raise HTTPException(409, f"Orbits are computed by a worker. {error}") from None
-    finally:
-        _inspections.release()

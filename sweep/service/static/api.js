@@ -44,7 +44,7 @@ async function ask(path, { method = "GET", query = [], body } = {}) {
 }
 
 export const get = async (path, query) => (await ask(path, { query })).json();
-export const post = async (path, body) => (await ask(path, { method: "POST", body })).json();
+export const post = async (path, body, query) => (await ask(path, { method: "POST", body, query })).json();
 export const remove = (path) => ask(path, { method: "DELETE" });
 
 /** A plain link could not carry the token. */

@@ -3,6 +3,7 @@
 import { download, get, post } from "./api.js";
 import { showCell, showTip } from "./cell.js";
 import { showControls } from "./controls.js";
+import { Curves } from "./curves.js";
 import { $, count, latestOnly, number, pause } from "./dom.js";
 import { isActive } from "./jobs.js";
 import { drawLegend, drawMap, followPointer, markCell, pixelSize, shownSpans } from "./map.js";
@@ -12,7 +13,7 @@ import { View } from "./view.js";
 const MANY_CELLS = 4e6;
 
 export async function showAtlas(address, signal) {
-  for (const id of ["title", "state", "count", "message", "atlas-error", "tools-error", "legend"]) $(id).replaceChildren();
+  for (const id of ["title", "state", "count", "message", "atlas-error", "tools-error", "legend", "curves-key"]) $(id).replaceChildren();
   for (const id of ["map-card", "cell", "progress", "cancel", "resume", "tip"]) $(id).hidden = true;
   $("state").className = "";
   try {
@@ -37,6 +38,7 @@ class Atlas {
     $("map-card").hidden = $("cell").hidden = false;
     $("map").classList.toggle("strip", view.drawn.length === 1);
     $("finer").hidden = view.layout.scattered;
+    this.curves = new Curves(view, signal, () => this.refresh());
     Plotly.purge($("map"));
     showControls(view, (hasCellChanged) => {
       this.refresh();
@@ -119,12 +121,14 @@ class Atlas {
   redraw = latestOnly(async () => {
     const [moves, cells] = [this.moves, this.status?.cells_done];
     try {
-      const picture = await get(`${this.path}/window`, [...this.view.picture(), ["log", this.view.log], ...pixelSize()]);
+      const query = [...this.view.picture(), ["log", this.view.log], ...pixelSize()];
+      const [picture] = await Promise.all([get(`${this.path}/window`, query), this.curves.load()]);
       if (this.signal.aborted || moves !== this.moves) return;
-      await drawMap(this.view, picture, this.dragmode);
+      await drawMap(this.view, picture, this.curves.traces(), this.dragmode);
       if (!this.picture) this.followMoves();
       [this.picture, this.drawnCells] = [picture, cells];
       drawLegend(picture);
+      this.curves.showKey();
       $("log").parentElement.hidden = !picture.scale && !(this.view.log && this.view.field);
       $("atlas-error").textContent = "";
     } catch (refusal) {
@@ -167,7 +171,7 @@ class Atlas {
     this.cell = await showCell(this.view, options).catch((refusal) => void ($("atlas-error").textContent = refusal.message));
     if (this.signal.aborted) return;
     this.view.save();
-    if (this.picture) markCell(this.view);
+    if (this.picture) markCell(this.view, this.curves.traces());
   }
 
   async recompute() {
@@ -182,7 +186,7 @@ class Atlas {
   async download() {
     const [file, { view }] = [$("download").value, this];
     $("download").value = "";
-    const drawing = [...view.picture(), ["dpi", 300], ...(view.log && view.field ? [["log", view.field]] : [])];
+    const drawing = [...view.picture(), ["dpi", 300], ["no-curves", view.hidesCurves], ...(view.log && view.field ? [["log", view.field]] : [])];
     const query = { atlas: drawing, export: view.selection(), job: [] }[file.split(".")[0]];
     await download(`${this.path}/${file}`, query, `${view.layout.job.model.name}-${view.job.slice(0, 6)}.${file.split(".")[1]}`);
   }

@@ -89,6 +89,18 @@ function valueTables(view, cell) {
   return parts;
 }
 
+function equilibriumTable({ equilibria, persistence, notes }) {
+  const root = ({ real, imag }) => number(real, 3) + (imag ? ` ± ${number(Math.abs(imag), 3)}i` : "");
+  const rows = equilibria.map((each) => [
+    `${each.name} (${Object.values(each.state).map((value) => number(value, 3)).join(", ")})`,
+    each.type + (each.reached ? ", reached" : ""),
+    each.eigenvalues?.length ? root(each.eigenvalues[0]) : "–",
+  ]);
+  const verdict = persistence && `Persists: ${{ true: "yes", false: "no", null: "not decided" }[persistence.persists]}. ${persistence.reason}`;
+  const remarks = [verdict, ...notes].filter(Boolean).map((text) => element("p", { className: "quiet" }, text));
+  return [...(rows.length ? [table(["Equilibrium", "type", "leading eigenvalue"], rows)] : []), ...remarks];
+}
+
 /** The orbit that is drawn is computed afresh, from one start and with the default solver settings. */
 function noteOn(view, cell, { attractor, initial }) {
   const start = Object.entries(initial).slice(0, 4).map(([state, value]) => `${state} = ${number(value, 3)}`).join(", ");
@@ -104,6 +116,7 @@ const showOrbits = latestOnly(async (view, cell, turn) => {
     const report = await get(`jobs/${view.job}/inspect`, query);
     if (turn !== wanted) return;
     $("orbits").hidden = false;
+    $("equilibria").replaceChildren(...equilibriumTable(report));
     await drawOrbits(view.layout.job.model, report);
     $("cell-note").textContent = noteOn(view, cell, report);
   } catch (refusal) {

@@ -22,7 +22,7 @@ export function pixelSize() {
 /** The ranges on the screen, which lead the image while it is dragged. They are in log10 on a log axis. */
 export const shownSpans = () => [$("map").layout.xaxis.range, $("map").layout.yaxis.range].map((range) => [...range]);
 
-export function drawMap(view, picture, dragmode) {
+export function drawMap(view, picture, curves, dragmode) {
   const [across, up = [0, 1]] = picture.axes.map((axis) => axis.span);
   const [x, y] = view.drawn;
   const axis = (drawn, range, pixels) =>
@@ -42,7 +42,7 @@ export function drawMap(view, picture, dragmode) {
     dragmode,
   };
   const config = { displayModeBar: false, scrollZoom: true, doubleClick: false, showTips: false, showAxisRangeEntryBoxes: false };
-  return Plotly.react($("map"), marker(view), layout, config);
+  return Plotly.react($("map"), [...curves, ...marker(view)], layout, config);
 }
 
 /** A white ring with a dark edge shows on every colour. */
@@ -52,7 +52,7 @@ function marker(view) {
   return [ring(5, "#1c2430"), ring(2, "white")];
 }
 
-export const markCell = (view) => Plotly.react($("map"), marker(view), $("map").layout);
+export const markCell = (view, curves) => Plotly.react($("map"), [...curves, ...marker(view)], $("map").layout);
 
 /** The values of the drawn axes under a pointer; none outside the map. */
 function valuesAt(view, event) {

@@ -19,6 +19,7 @@ export class View {
     this.drawn = named[0] && named[1] && named[0] !== named[1] ? named : this.choices.filter((axis) => longest.includes(axis));
     this.field = layout.fields.some(({ name }) => name === address.get("field")) ? address.get("field") : "";
     this.log = address.has("log");
+    this.hidesCurves = address.has("no-curves");
     this.ranges = new Map();
     this.held = new Map();
     for (const axis of layout.axes) {
@@ -50,6 +51,12 @@ export class View {
       ...windowed.map((axis) => [`at.${axis.name}`, this.ranges.get(axis).join(":")]),
       ...this.others.map((axis) => [`at.${axis.name}`, this.held.get(axis)]),
     ];
+  }
+
+  /** The drawn axes and the values of the others, as query parameters. */
+  plane() {
+    const directions = this.drawn.map((axis, index) => ["xy"[index], axis.name]);
+    return [...directions, ...this.others.map((axis) => [`at.${axis.name}`, this.held.get(axis)])];
   }
 
   picture() {
@@ -84,7 +91,8 @@ export class View {
 
   save() {
     const cell = this.cell ? this.drawn.map((axis, index) => [`cell.${axis.name}`, this.cell[index]]) : [];
-    const address = new URLSearchParams([["job", this.job], ...this.picture(), ...(this.log ? [["log", "1"]] : []), ...cell]);
+    const switches = [this.log && ["log", "1"], this.hidesCurves && ["no-curves", "1"]].filter(Boolean);
+    const address = new URLSearchParams([["job", this.job], ...this.picture(), ...switches, ...cell]);
     history.replaceState(null, "", `#${address.toString().replaceAll("%3A", ":")}`);
   }
 

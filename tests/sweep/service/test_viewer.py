@@ -4,6 +4,7 @@ import io
 import re
 from urllib.parse import parse_qsl
 
+import numpy as np
 import pandas as pd
 import pytest
 from PIL import Image
@@ -118,6 +119,41 @@ def test_submit_watch_zoom_click_and_come_back(page, service, done):
     axes = service.http.get(f"jobs/{address(page)['job']}/layout").json()["job"]["axes"]
     assert axes["m"] == [0.2]
     assert axes["w3"] == {"start": pytest.approx(0.7, abs=0.01), "stop": 1.1, "num": 256, "scale": "linear"}
+
+
+def test_an_xppaut_model_with_its_curves_and_equilibria(page, service):
+    page.goto(f"{service.url}/#")
+    page.select_option("#model", label="Paste your own equations…")
+    page.fill("#model-text", "par K=2, d=.5\nN'=n*(1-n/k)-n*p/(1+n)\ndP/dt=n*p/(1+n)-d*p\ninit n=1, p=1\ndone")
+    expect(page.locator("#model-notes")).to_contain_text("inferred populations: N, P")
+    while page.locator(".axis").count() > 2:
+        page.get_by_label("Remove this axis").last.click()
+    set_axis(page, 0, "K", 0.5, 5, 10)
+    set_axis(page, 1, "d", 0.3, 0.7, 5)
+    page.click("#submit")
+    expect(page.locator("#state")).to_have_text("done")
+    page.get_by_label("bifurcation curves").check()
+    expect(page.locator("#curves-key")).to_contain_text("Hopf")
+
+    # The steady prey is d / (1 - d). It equals K where the predator can invade, and (K - 1) / 2 at the Hopf point.
+    page.reload()
+    expect(page.locator("#curves-key")).to_contain_text("Transcritical")
+    lines = [each for each in page.evaluate("document.getElementById('map').data") if each["mode"] == "lines"]
+    assert {each["line"]["dash"] == "solid" for each in lines} == {True, False}
+    for line in lines:
+        prey = np.array(line["y"]) / (1 - np.array(line["y"]))
+        assert line["x"] == pytest.approx(2 * prey + 1 if line["line"]["dash"] == "solid" else prey, rel=1e-3)
+
+    page.mouse.click(*spot(page, 0.35, 0.5))
+    expect(page.locator("#equilibria")).to_contain_text("E2 (1, 1)stable focus, reached")
+    expect(page.locator("#equilibria")).to_contain_text("Persists: yes")
+    page.get_by_label("bifurcation curves").uncheck()
+    expect(page.locator("#map .js-line")).to_have_count(0)
+    pictures = [
+        service.http.get(f"jobs/{address(page)['job']}/atlas.svg", params={"no-curves": hidden}).text
+        for hidden in (address(page)["no-curves"], "0")
+    ]
+    assert ["Hopf" in each for each in pictures] == [False, True]
 
 
 def test_errors_appear_beside_the_field_at_fault(page, service):
