@@ -7,6 +7,7 @@ import { unscaled } from "./view.js";
 const MARGIN = { l: 60, r: 10, t: 10, b: 44 };
 const MOST_PIXELS = 2400;
 const CLICK_PIXELS = 5;
+const LOG_AXIS = { type: "log", tickformat: ".12~g" }; // as powers of ten, labels inside a decade overlap
 
 function area() {
   const { left, top, width, height } = $("map").getBoundingClientRect();
@@ -26,7 +27,7 @@ export function drawMap(view, picture, curves, dragmode) {
   const [across, up = [0, 1]] = picture.axes.map((axis) => axis.span);
   const [x, y] = view.drawn;
   const axis = (drawn, range, pixels) =>
-    plotAxis(drawn.label, { type: drawn.log ? "log" : "linear", range: [...range], nticks: 1 + Math.round(pixels / 90) });
+    plotAxis(drawn.label, { ...(drawn.log ? LOG_AXIS : { type: "linear" }), range: [...range], nticks: 1 + Math.round(pixels / 90) });
   const image = { x: across[0], y: up[1], sizex: across[1] - across[0], sizey: up[1] - up[0] };
   const layout = {
     xaxis: axis(x, across, area().width),
