@@ -19,6 +19,7 @@ from jobs.task import Executor, Finished, Work, compute_tile, open_map
 from jobs.tiles import Tile
 from jobs.worker import LOOPBACK, send_address, worker_processes
 from jobs.worker_checks import check_workers, describe_faults
+from jobs.worker_errors import with_plain_errors
 from kernels.errors import InputError
 
 if TYPE_CHECKING:
@@ -140,6 +141,7 @@ def _unpack(parcel: bytes) -> Work:
     return pickle.loads(parcel)
 
 
+@with_plain_errors
 def finish_tile(parcel: bytes, tile: Tile) -> Tally:
     """The task that workers run. Dask may run it twice, which does no harm."""
     work = _unpack(parcel)

@@ -10,6 +10,8 @@ import threading
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+from jobs.worker_errors import with_plain_errors
+
 POLL_SECONDS = 0.2
 Result = TypeVar("Result")
 
@@ -21,6 +23,7 @@ class _Interrupt(BaseException):
     """Like KeyboardInterrupt, it passes through `except Exception`."""
 
 
+@with_plain_errors
 def finish_tile(parcel: bytes, tile: tuple[int, ...]) -> Any:
     """Only computing can be stopped. Writing takes a moment, and ends as it would."""
     from jobs.task import compute_tile, open_map
@@ -30,6 +33,7 @@ def finish_tile(parcel: bytes, tile: tuple[int, ...]) -> Any:
     return _unless_cancelled(lambda: compute_tile(work, store, tile)).write(store)
 
 
+@with_plain_errors
 def call(parcel: bytes) -> Any:
     """Call a pickled function."""
     return _unless_cancelled(lambda: pickle.loads(parcel)())

@@ -30,6 +30,23 @@ sweep.run(job, "one.zarr", workers=1)
 sweep.run(job, "two.zarr", workers=2, tile_cells=15)
 print(len(psutil.Process().children()), "left")
 """
+# The model works where it is planned, and recurses without end when a worker unpickles it.
+BOTTOMLESS = """
+import sweep
+
+def descend():
+    return descend()
+
+class Model:
+    def __call__(self, state, p):
+        return {"x": p["r"] - state["x"]}
+
+    def __reduce__(self):
+        return descend, ()
+
+job = {"model": Model(), "initial": {"x": 1}, "parameters": {"r": 1}, "axes": {"r": [1, 2]}}
+sweep.run(job, "map.zarr", workers=2, tile_cells=1)
+"""
 SCHEDULER = """
 import sys
 from distributed import LocalCluster
@@ -47,6 +64,14 @@ def test_a_plain_script_runs_a_function_on_two_workers_as_on_one(tmp_path):
     assert "Traceback" not in ended.stderr
     assert_true(read(tmp_path / "two.zarr"))
     xr.testing.assert_equal(read(tmp_path / "two.zarr"), read(tmp_path / "one.zarr"))
+
+
+def test_a_recursion_error_on_a_worker_ends_the_run(tmp_path):
+    (tmp_path / "script.py").write_text(BOTTOMLESS)
+    ended = python("script.py", folder=tmp_path)
+    assert ended.returncode == 1
+    assert "RecursionError: maximum recursion depth exceeded" in ended.stderr
+    assert "in descend" in ended.stderr
 
 
 def test_a_schedulers_workers_write_the_same_map(tmp_path, whole):
