@@ -3,7 +3,7 @@
 import itertools
 import re
 import warnings
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,7 +37,9 @@ def table_points(table: Table, names: Collection[str]) -> Points:
     if not table.titles[0] and (only_counts(extras[ROW_NAME]) or (text[len(columns)] == "").all()):
         del extras[ROW_NAME]
     _warn_of_totals(table.place, rows, text[len(columns) :])
-    return Points(dict(zip(columns, cells.numbers(has_commas), strict=True)), extras)
+    inputs = dict(zip(columns, cells.numbers(has_commas), strict=True))
+    _check_row_numbers(table, columns, inputs)
+    return Points(inputs, extras)
 
 
 def header_score(titles: list[str], following: list[str], known: Collection[str]) -> tuple[bool, int]:
@@ -52,6 +54,19 @@ def no_header(place: str, first: str, names: Collection[str]) -> InputError:
         f"{place}: no column is named after a parameter or state. The table starts with {first[:60]!r}, "
         f"but needs a header with some of {', '.join(names)}."
     )
+
+
+def _check_row_numbers(table: Table, columns: Mapping[str, int], inputs: Mapping[str, np.ndarray]) -> None:
+    """R's read.csv gives the title X to a file's row names, and many models have an x."""
+    name, index = next(iter(columns.items()))
+    if table.titles[index] != "X" or any(table.titles[:index]) or not any(table.titles[index + 1 :]):
+        return
+    values = inputs[name]
+    if len(values) > 1 and values[0] >= 1 and (values % 1 == 0).all() and (np.diff(values) > 0).all():
+        doubt = f"{table.place}: column X looks like the row numbers that R adds"
+        if name != "X":
+            raise InputError(f"{doubt}. Remove it, or call it {name} if it holds values of {name}.")
+        warnings.warn(f"{doubt}, but is read as the model's X. Remove it if that is not meant.", stacklevel=2)
 
 
 def _warn_of_totals(place: str, rows: np.ndarray, labels: np.ndarray) -> None:

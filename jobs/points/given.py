@@ -18,15 +18,18 @@ def given_points(table: Any, names: Collection[str], place: str) -> Points:
         lengths = ", ".join(f"{name} has {len(column)}" for name, column in arrays.items())
         raise InputError(f"{place}: the columns must have the same number of values, but {lengths}.")
     inputs = {name: _numbers(arrays[name], place, name) for name in columns}
-    return Points(inputs, _index_columns(table, names, place) | {title: _kept(arrays[title]) for title in others})
+    return Points(
+        inputs,
+        _index_columns(table, set(names) - set(columns), place) | {title: _kept(arrays[title]) for title in others},
+    )
 
 
-def _index_columns(table: Any, names: Collection[str], place: str) -> dict[str, np.ndarray]:
+def _index_columns(table: Any, unset: Collection[str], place: str) -> dict[str, np.ndarray]:
     """A DataFrame's index, unless it only counts the rows."""
     index = getattr(table, "index", None)
     kept = {}
     for level, title in enumerate(getattr(index, "names", ())):
-        if title in names and title not in table:
+        if any(str(title).strip().casefold() == name.casefold() for name in unset) and title not in table:
             raise InputError(f"{place}: {title} is the index, not a column. Use reset_index() to sweep it.")
         column = _kept(np.asarray(table.index.get_level_values(level)))
         if title not in table and (title is not None or not only_counts(column)):
@@ -35,6 +38,8 @@ def _index_columns(table: Any, names: Collection[str], place: str) -> dict[str, 
 
 
 def _column(values: Any, place: str) -> np.ndarray:
+    if np.ma.isMaskedArray(values):
+        values = values.tolist()  # with None for what is masked, where asarray would uncover it
     # As objects, the entries of a list keep their own types, and one piece of text does not make text of them all.
     column = np.fromiter(values, object) if isinstance(values, list | tuple) else np.asarray(values)
     if column.ndim != 1 or not column.size:

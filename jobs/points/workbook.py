@@ -38,7 +38,8 @@ def workbook_table(path: Path, names: Collection[str]) -> Iterator[Table]:
         _, line, titles, sheet = found[0]
         if len(found) > 1:
             warnings.warn(f"{path}: several sheets hold points. Only the first, {sheet.title}, is read.", stacklevel=2)
-        rows = ((number, row + [""] * (len(titles) - len(row))) for number, row in _rows(sheet, path) if number > line)
+        below = ((number, row) for number, row in _rows(sheet, path) if number > line and row != titles)
+        rows = ((number, row + [""] * (len(titles) - len(row))) for number, row in below)
         yield Table(f"{path}, sheet {sheet.title}", titles, rows)
 
 
@@ -48,7 +49,10 @@ def _find_header(sheet: Any, path: Path, names: Collection[str]) -> tuple[bool, 
     rows = list(itertools.islice(_rows(sheet, path), HEADER_SEARCH_ROWS))
     pairs = itertools.pairwise([*rows, (0, [])])
     scored = [(header_score(row, following, known), number, row) for (number, row), (_, following) in pairs]
-    (is_above_numbers, matches), number, titles = max(scored, key=lambda each: each[0], default=((False, 0), 0, []))
+    # The first that has numbers, since a table above another is no title.
+    first = next((each for each in scored if each[0][0]), None)
+    best = first or max(scored, key=lambda each: each[0], default=((False, 0), 0, []))
+    (is_above_numbers, matches), number, titles = best
     return (is_above_numbers, number, titles) if matches else None
 
 

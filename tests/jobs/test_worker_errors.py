@@ -23,7 +23,7 @@ def as_received(error):
     def task():
         raise error from ValueError(threading.Lock())
 
-    with pytest.raises(BaseException) as caught:  # noqa: PT011
+    with pytest.raises(BaseException) as caught:
         task()
     assert (caught.value.__cause__, caught.value.__context__) == (None, None)
     return pickle.loads(pickle.dumps(caught.value))
