@@ -8,7 +8,6 @@ boundary's cycles and chaos are known only from orbits, so with those the verdic
 from dataclasses import dataclass, field
 
 import numpy as np
-from jaxtyping import Float
 from scipy.optimize import linprog
 
 from kernels.equilibria.faces import Face, has_too_many_faces, invariant_faces
@@ -35,7 +34,6 @@ class Persistence:
     reason: str
     trap: Equilibrium | Oscillation | None = None  # what holds orbits on the boundary
     oscillations: list[Oscillation] = field(default_factory=list)
-    weights: Float[np.ndarray, " states"] | None = None
 
 
 @np.errstate(all="ignore")
@@ -85,10 +83,9 @@ def _weigh(system: System, boundary: list[Equilibrium], oscillations: list[Oscil
         return Persistence(None, "incomplete", None, oscillations)
     rates[np.abs(rates) <= zero] = 0.0
     rates /= np.abs(rates).max(axis=1, keepdims=True) + 1e-300
-    best = linprog(np.ones(system.size), -rates, -np.ones(len(rates)), bounds=(1, None))
-    if not best.success:
+    if not linprog(np.ones(system.size), -rates, -np.ones(len(rates)), bounds=(1, None)).success:
         return Persistence(None, "no_weights", None, oscillations)
-    return Persistence(True, "invaded", None, oscillations, best.x)
+    return Persistence(True, "invaded", None, oscillations)
 
 
 def _oscillations(roots: list[Root]) -> list[Oscillation]:

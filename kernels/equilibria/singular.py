@@ -23,8 +23,7 @@ class Ray:
     shares: Float[np.ndarray, " states"]  # of each absent population; they add up to 1
     rate: float  # their common per-capita rate
     growth: Float[np.ndarray, " states"]  # the per-capita rate of every population there
-    resists: bool  # no population that is off the ray gains on those that are on it
-    attracts: bool  # it also draws in the ratios of those that are on it
+    attracts: bool  # no population that is off the ray gains on those that are on it, and it draws in their ratios
 
 
 def lacks_jacobian(face: Face, states: States, parameters: np.ndarray) -> Bool[np.ndarray, " points"]:
@@ -76,7 +75,7 @@ class _Mixture:
         rates = growth[:, self.members[0]]
         resists = np.asarray((growth[:, self.others] < rates[:, None]).all(axis=1))
         attracts = resists & (np.linalg.eigvals(np.nan_to_num(slopes)).real < 0).all(axis=1)
-        rows = zip(shares, rates.tolist(), growth, resists.tolist(), attracts.tolist(), strict=True)
+        rows = zip(shares, rates.tolist(), growth, attracts.tolist(), strict=True)
         return [(point, Ray(*row)) for point, row in zip(points.tolist(), rows, strict=True)]
 
     def _still_ratios(self, states: States, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

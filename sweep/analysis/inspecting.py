@@ -17,8 +17,8 @@ from kernels.outcome import Failure, Regime
 from sweep.analysis.entries import Report, assignments, by_state, plain, state_names, steady_name
 from sweep.analysis.inputs import Cell, FilePath, Values, as_number, checked_cell, checked_picture
 from sweep.analysis.portrait import portrait_of
+from sweep.maps.reading import NO_ATTRACTOR
 
-_NO_ATTRACTOR = (Regime.diverged, Regime.undecided, Regime.failed)
 _DRAWS_IN = {
     "all": "Every orbit that starts near it ends there.",
     "some": "Orbits that start near it at some ratios end there, while others leave.",
@@ -88,7 +88,7 @@ def _attractor(cell: Cell) -> Report:
     return {
         "regime": regime.name,
         "survivors": survivors,
-        "survivor_names": None if regime in _NO_ATTRACTOR else names,
+        "survivor_names": None if regime in NO_ATTRACTOR else names,
         "period": outcome.period[0],
         "exponent": outcome.exponent[0],
         "min": by_state(model, outcome.minimum[:, 0]),

@@ -59,7 +59,7 @@ class _Search:
         if origin is None and end != "closed":
             back, origin = follow_family(Cycle(first.problem, first.point.reversed()), self.folds)
             cycles = back[:0:-1] + cycles
-        self.families.append(Family(cycles, (origin or end, end), doublings))
+        self.families.append(Family(cycles, (origin or end, end)))
         for cycle in cycles:
             self._branch_off(cycle, doublings)
 

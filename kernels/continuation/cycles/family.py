@@ -24,7 +24,6 @@ LONGEST = 1e6  # times the first period
 class Family:
     cycles: list[Cycle]
     ends: tuple[str, str]  # why it stops at its first and its last cycle
-    doublings: int = 0  # how many period doublings lie between it and a family that has none
 
 
 def follow_family(first: Cycle, folds: list[Event]) -> tuple[list[Cycle], str]:
