@@ -37,6 +37,7 @@ class Event:
     def state(self) -> np.ndarray:
         state = self.problem.reported_states(self.point.values)
         state[self.group] = 0.0
+        state[~self.problem.face.system.populations & (np.abs(state) < 1e-14 * self.problem.setting.usual)] = 0.0
         return state
 
 

@@ -10,6 +10,7 @@ from kernels.equilibria.faces import Face
 
 # A coefficient below this share of the terms that make it up is 0.
 CANCELLED = 1e-7
+_ROUNDING = 1e-13  # of the Jacobian
 
 
 def null_vectors(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -60,4 +61,7 @@ def crossing_kind(face: Face, state: np.ndarray, parameters: np.ndarray, usual: 
     along = system.direction(change)
     quadratic, cubic = (system.form(state, parameters, *[along] * order).real / usual for order in (2, 3))
     others = max(np.abs(quadratic[present]).max(), abs(left @ cubic[present]))
-    return "pitchfork" if abs(left @ quadratic[present]) <= 10 * CANCELLED * others and others > 0 else "transcritical"
+    # If every term is missing, the other branch is a line of steady states at this one value, as when a rate is 0.
+    if others <= _ROUNDING * np.abs(scaled).max():
+        return "transcritical"
+    return "pitchfork" if abs(left @ quadratic[present]) <= 10 * CANCELLED * others else "transcritical"

@@ -43,7 +43,7 @@ def find_equilibria(
         for values, found in zip(parameters, _solve(face, parameters, count), strict=True):
             kept = _described(face, found, values)
             if len(kept) > MOST_ROOTS:
-                notes.append(f"There are many equilibria. The {MOST_ROOTS} nearest the start are listed.")
+                notes.append(f"There are many equilibria. Of those found, the {MOST_ROOTS} nearest the start are kept.")
             roots += sorted(kept[:MOST_ROOTS], key=lambda root: tuple(root.coordinates.round(8)))
     if not all(root.isolated for root in roots):
         notes.append(

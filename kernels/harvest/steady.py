@@ -31,7 +31,7 @@ class Solution:
     rents: Float[np.ndarray, " efforts"]
     stable: bool  # with the efforts held as they are
     stays_closed: bool  # no closed fishery would gain by opening
-    shadow_prices: Float[np.ndarray, " states"] | None
+    shadow_prices: Float[np.ndarray, " states"] | None  # NaN for a population that is absent
 
 
 class Fisheries:
@@ -47,6 +47,7 @@ class Fisheries:
         self.fixed = np.array(list(fixed.values()), float)
         self.parameters = np.array([values[name] for name in model.parameters])
         self.columns = [list(model.parameters).index(name) for name in efforts]
+        self.faces = [face for face in invariant_faces(self.plain, self.parameters[None])[::-1] if face.size]
         self.notes: list[str] = []
 
     def cases(self) -> Iterator[tuple[int, ...]]:
@@ -56,12 +57,17 @@ class Fisheries:
 
     @np.errstate(all="ignore")
     def bionomic(self, opened: tuple[int, ...]) -> list[Solution]:
-        faces = invariant_faces(self.plain, self.parameters[None])[::-1]
-        return [each for face in faces if face.size for each in _Case(self, face, opened, None).solutions()]
+        return [each for face in self.faces for each in _Case(self, face, opened, None).solutions()]
 
     @np.errstate(all="ignore")
     def optimal(self, opened: tuple[int, ...], discount: float) -> list[Solution]:
         return _Case(self, Face(self.plain), opened, discount).solutions()
+
+    @np.errstate(all="ignore")
+    def optimal_with_losses(self, opened: tuple[int, ...], discount: float) -> list[Solution]:
+        """As when one effort takes two species, and the rent of one pays for wiping out the other."""
+        faces = [face for face in self.faces if face.key]
+        return [each for face in faces for each in _Case(self, face, opened, discount).solutions()]
 
 
 class _Case:
@@ -99,11 +105,12 @@ class _Case:
         growth = rates[:, present] / np.where(self.face.logs, states[:, present], 1.0)
         if self.discount is None:
             return np.column_stack([growth, rates[:, self.active] / states[:, self.active]])
-        table, size = self._adjoint_table(states), self.fisheries.size
-        prices = _solved(table[:, :size, :size], table[:, size, :size])
-        gains = table[:, size, self.active] + np.einsum("pi,pij->pj", prices, table[:, :size, self.active])
+        table = self._adjoint_table(states)
+        slopes, rent = table[:, present], table[:, -1]
+        prices = _solved(slopes[..., present], rent[:, present])
+        gains = rent[:, self.active] + np.einsum("pi,pij->pj", prices, slopes[..., self.active])
         # The determinant clears the poles of the shadow prices, which would turn Newton's method away.
-        return np.column_stack([growth, gains * np.linalg.det(table[:, :size, :size])[:, None]])
+        return np.column_stack([growth, gains * np.linalg.det(slopes[..., present])[:, None]])
 
     def _adjoint_table(self, states: np.ndarray) -> np.ndarray:
         """The slopes of the rates, less the discount, and under them those of the whole rent."""
@@ -119,10 +126,10 @@ class _Case:
         rates, slopes = fisheries.joint.rates(states, fisheries.fixed)
         gains, prices = np.diagonal(slopes[0])[size:], None
         if self.discount is not None:
-            (table,) = self._adjoint_table(states)
-            known = [*range(size), *self.active]
-            prices = np.linalg.lstsq(table[:size, known].T, -table[size, known])[0]
-            gains = table[size, size:] + prices @ table[:size, size:]
+            (table,), present, prices = self._adjoint_table(states), self.face.present, np.full(size, np.nan)
+            known = [*present, *self.active]
+            prices[present] = np.linalg.lstsq(table[present][:, known].T, -table[-1, known])[0]
+            gains = table[-1, size:] + prices[present] @ table[present, size:]
         is_open = np.isin(np.arange(fisheries.count), self.opened)
         effort, parameters = np.where(is_open, states[0, size:], 0.0), fisheries.parameters.copy()
         parameters[fisheries.columns] = effort

@@ -1,6 +1,7 @@
 """Which boundaries between a map's labels lie on a bifurcation curve, and which do not."""
 
 from collections import Counter
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -43,8 +44,7 @@ class Labels:
         """An entry for each pair of labels that meet, and one for each stretch of their boundary with no curve."""
         nearest = self._nearest(curves)
         boundaries, unexplained = [], []
-        for pair in np.unique(self.edges.labels, axis=0):
-            own, sides = (self.edges.labels == pair).all(axis=1), [self._side(label) for label in pair]
+        for own, sides in self._pairs():
             kinds = Counter(curves[index]["type"] for index in nearest[own & (nearest >= 0)])
             loose = self.edges.places[own & (nearest < 0)]
             boundaries.append({"between": sides, "edges": own.sum(), "explained": kinds, "unexplained": len(loose)})
@@ -65,12 +65,19 @@ class Labels:
     def _nearest(self, curves: list[Report]) -> np.ndarray:
         """For each edge the number of the curve that explains it, or -1."""
         lines, nearest = [self._line(curve) for curve in curves], np.full(len(self.edges.places), -1)
-        for pair in np.unique(self.edges.labels, axis=0):
-            own, sides = (self.edges.labels == pair).all(axis=1), [self._side(label) for label in pair]
-            fitting = [index for index, curve in enumerate(curves) if any(self._fits(curve, side) for side in sides)]
-            found = nearest_lines(self.edges.places[own], [lines[index] for index in fitting])
-            nearest[own] = np.array([*fitting, -1])[found]
+        for own, sides in self._pairs():
+            # A curve on which the two sides' states meet is the cause, even if another runs as near.
+            for rule in (all, any):
+                fitting = [at for at, curve in enumerate(curves) if rule(self._fits(curve, side) for side in sides)]
+                left = own & (nearest < 0)
+                found = nearest_lines(self.edges.places[left], [lines[index] for index in fitting])
+                nearest[left] = np.array([*fitting, -1])[found]
         return nearest
+
+    def _pairs(self) -> Iterator[tuple[np.ndarray, list[Report]]]:
+        """For each pair of labels that meet, which edges are theirs, and the two labels."""
+        for pair in np.unique(self.edges.labels, axis=0):
+            yield (self.edges.labels == pair).all(axis=1), [self._side(label) for label in pair]
 
     def _fits(self, curve: Report, side: Report) -> bool:
         """Whether a label is the steady state that bifurcates. Any other boundary is near the curve by chance."""

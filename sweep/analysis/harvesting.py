@@ -49,10 +49,12 @@ def harvest(
     everyone, *others = fisheries.cases()
     bionomic = [each for opened in (everyone, *others) for each in fisheries.bionomic(opened)]
     corners = [each for opened in others for each in fisheries.optimal(opened, rate)]
+    losses = [each for opened in (everyone, *others) if opened for each in fisheries.optimal_with_losses(opened, rate)]
     solutions = {
         "bionomic": bionomic,
         "optimal": fisheries.optimal(everyone, rate),
         "optimal_with_closures": [each for each in corners if each.stays_closed and _is_admissible(each)],
+        "optimal_with_losses": [each for each in losses if each.stays_closed and (each.effort >= 0).all()],
     }
     report = cell.heading(*economy.rents, DISCOUNT) | {"discount": rate, "efforts": list(economy.rents)}
     report |= {key: [_entry(economy, cell, each) for each in found] for key, found in solutions.items()}
@@ -85,6 +87,6 @@ def _entry(economy: Economy, cell: Cell, solution: Solution) -> Report:
         "stable": solution.stable,
         "stays_closed": solution.stays_closed,
     }
-    return entry | (
-        {} if solution.shadow_prices is None else {"shadow_prices": by_state(model, solution.shadow_prices)}
-    )
+    if solution.shadow_prices is not None:
+        entry["shadow_prices"] = by_state(model, solution.shadow_prices)
+    return entry

@@ -105,9 +105,8 @@ def harvest(
     if not is_map:
         if plot or output:
             raise InputError("--plot and --output need a map. Compute one over the efforts with `sweep run`.")
-        _show(
-            sweep.harvest(source, _by_name(values), discount=discount, economics=economics), harvest_text, as_json, None
-        )
+        report = sweep.harvest(source, _by_name(values), discount=discount, economics=economics)
+        _show(report, harvest_text, as_json, None)
         return
     if discount is not None:
         raise InputError("--discount needs a model: the rent on a map is a long-run average, and is not discounted.")

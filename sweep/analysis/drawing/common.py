@@ -36,6 +36,8 @@ def label(model: Model, name: str, inches: float) -> str:
 
 def label_axes(axes: Axes, **labels: str) -> None:
     axes.tick_params(labelsize=SMALL, width=0.6, length=3)
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.get_offset_text().set_fontsize(SMALL)
     axes.spines[:].set_linewidth(0.6)
     for name, text in labels.items():
         getattr(axes, f"set_{name}label")(text, size=SIZE, **PLAIN)

@@ -3,7 +3,6 @@
 from pathlib import Path
 
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
@@ -36,14 +35,13 @@ def draw_diagram(model: Model, report: Report, path: Path) -> None:
     heights = [2.0] * len(shown) + [1.2] * bool(report["cycles"])
     figure = new_figure(model, report, 6.4, sum(heights) + 1.4)
     panels = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
-    key: dict[str, Artist] = {}
+    key: dict[str, Line2D] = {}
     for axes, name in zip(panels, shown, strict=False):
         for each in report["branches"]:
             key |= _line(axes, each, each["state"][name], _STEADY, "equilibrium")
         for each in report["cycles"]:
-            key |= _line(axes, each, each["min"][name], _CYCLE, "cycle") | _line(
-                axes, each, each["max"][name], _CYCLE, "cycle"
-            )
+            for side in ("min", "max"):
+                key |= _line(axes, each, each[side][name], _CYCLE, "cycle")
         _limit(axes, report, name)
         for point in report["points"]:
             places = [point[side][name] for side in (("min", "max") if "min" in point else ("state",))]
@@ -53,14 +51,14 @@ def draw_diagram(model: Model, report: Report, path: Path) -> None:
         _draw_periods(panels[-1], report)
     panels[-1].set(xlim=(vary["start"], vary["stop"]))
     label_axes(panels[-1], x=label(model, vary["name"], 6))
-    add_legend(figure, dict(sorted(key.items(), key=lambda entry: "table " not in entry[0])), 4)
+    add_legend(figure, dict(sorted(key.items(), key=lambda entry: entry[1].get_marker() != "None")), 4)
     save(figure, path)
 
 
-def _line(axes: Axes, entry: Report, heights: list[float], colour: str, noun: str) -> dict[str, Artist]:
+def _line(axes: Axes, entry: Report, heights: list[float], colour: str, noun: str) -> dict[str, Line2D]:
     if entry.get("method") == "simulation":
         return {"Stable cycle, simulated": axes.plot(entry["value"], heights, ".", color=colour, markersize=4)[0]}
-    key: dict[str, Artist] = {}
+    key = {}
     for stable, part in runs(entry["stable"]):
         style, width = ("-", 1.5) if stable else ("--", 0.9)
         (line,) = axes.plot(entry["value"][part], heights[part], style, color=colour, linewidth=width)
@@ -81,14 +79,20 @@ def _limit(axes: Axes, report: Report, name: str) -> None:
     grid = np.linspace(report["vary"]["start"], report["vary"]["stop"], 21)
     heights = [point["state"][name] for point in report["points"]]
     for each in report["branches"]:
-        values = np.array(each["value"])
-        bounded = "unbounded" not in each["ends"]
-        inner = grid[(grid > values.min() + (grid[1] - grid[0]) / 2) & (grid < values.max() - (grid[1] - grid[0]) / 2)]
-        heights += (
-            each["state"][name] if bounded else [each["state"][name][np.abs(values - at).argmin()] for at in inner]
-        )
+        own = each["state"][name]
+        heights += _away_from_ends(each["value"], own, grid) if "unbounded" in each["ends"] else own
+    for each in report["cycles"]:
+        for side in ("min", "max"):
+            heights += _away_from_ends(each["value"], each[side][name], grid)
     if heights and (margin := 0.08 * np.ptp(heights)):
         axes.set_ylim(min(heights) - margin, max(heights) + margin)
+
+
+def _away_from_ends(values: list[float], heights: list[float], grid: np.ndarray) -> list[float]:
+    """A line's heights at the values of the grid that lie well within it."""
+    half = (grid[1] - grid[0]) / 2
+    inner = grid[(grid > min(values) + half) & (grid < max(values) - half)]
+    return [heights[np.abs(np.array(values) - at).argmin()] for at in inner]
 
 
 def _draw_periods(axes: Axes, report: Report) -> None:

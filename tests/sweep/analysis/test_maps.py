@@ -58,6 +58,16 @@ def test_a_basins_edge_is_reported_as_unexplained(standard):
     assert np.sqrt(2) - 1 < longest["within"]["w3"][0] < longest["within"]["w3"][1] < 0.5
 
 
+def test_a_boundary_is_put_down_to_its_own_curve_where_another_runs_as_near():
+    """The budworm can invade from r = 0. A fold hugs that line for large K, and has a cusp at K = sqrt(27)."""
+    model = {"populations": ["N"], "equations": {"N": "r*N*(1 - N/K) - N^2/(1 + N^2)"}, "initial": {"N": 0.1}}
+    axes = {"r": {"start": -0.25, "stop": 1, "num": 12}, "K": {"start": 1, "stop": 1e3, "num": 12, "scale": "log"}}
+    job = {"model": model | {"parameters": {"r": 0.5, "K": 10.0}}, "axes": axes}
+    report = sweep.curves(sweep.run(job, workers=1, progress=False))
+    assert [each["explained"] for each in report["boundaries"]] == [{"transcritical": 12}]
+    assert [each["parameters"] for each in report["points"]] == [pytest.approx({"r": 27**0.5 / 8, "K": 27**0.5})]
+
+
 def test_storing_curves_changes_no_file_of_the_map(standard):
     path, before, report = standard
     after = files(path)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import sweep
+from sweep.analysis.texts import branch_text
 
 
 def model(equations, parameters, populations=(), **terms):
@@ -46,6 +47,27 @@ def test_points_with_a_zero_root(vary, values, expected, branches):
     report = sweep.branch(CUBIC, vary, values)
     assert found(report) == points(*expected)
     assert len(report["branches"]) == branches
+
+
+def test_a_rate_of_zero_at_the_end_of_the_range_makes_no_pitchfork():
+    """With no flow, a chemostat rests at any biomass. Haldane's growth rate peaks at 1 / (1 + sqrt(2))."""
+    equations = {"S": "D*(10 - S) - 2*growth*X", "X": "X*(growth - D)"}
+    table = model(equations, {"D": 0.2}, "X", growth="S/(1 + S + S^2/2)") | {"initial": {"S": 1.0, "X": 1.0}}
+    report = sweep.branch(table, "D=0:0.6", cycles=False)
+    *at_zero, washout, fold = found(report)
+    assert [washout, fold] == points(("transcritical", 10 / 61), ("fold", sqrt(2) - 1))
+    assert at_zero in ([], points(("transcritical", 0)))
+    assert "e-" not in branch_text(report)  # no rounding error shows in place of a 0
+
+
+def test_a_branch_that_runs_to_infinity_does_not_crop_the_cycles(tmp_path, drawn):
+    """The cycles have the radius sqrt(a - 1), and u = 1 / a."""
+    g = "(a - 1 - x^2 - y^2)"
+    table = model({"x": f"{g}*x - y", "y": f"{g}*y + x", "u": "1 - a*u"}, {"a": 1.0})
+    sweep.branch(table, "a=0:5", plot=tmp_path / "diagram.png")
+    x, _, u, _ = drawn[0].axes
+    assert x.get_ylim() == pytest.approx((-2.25, 2.25), abs=0.2)
+    assert u.get_ylim()[1] < 10
 
 
 def test_stability_changes_at_a_fold():

@@ -6,6 +6,12 @@ from collections.abc import Sequence
 from kernels.text import printable
 from sweep.analysis.entries import Report, assignments, number
 
+ANSWERS = {True: "yes", False: "no", None: "not decided"}
+
+
+def outcome(entry: Report) -> str:
+    return entry["regime"] + (f" ({', '.join(entry['survivor_names'])})" if entry["survivor_names"] else "")
+
 
 def span(values: Sequence[float], digits: int = 6) -> str:
     return " to ".join(dict.fromkeys(number(end, digits) for end in (min(values), max(values))))

@@ -1,0 +1,37 @@
+"""The report of `sweep inspect`."""
+
+from sweep.analysis.entries import Report, assignments, number
+from sweep.analysis.texts.typesetting import ANSWERS, joined, outcome, table, wrapped
+
+
+def inspect_text(report: Report) -> str:
+    attractor, persistence = report["attractor"], report["persistence"]
+    lines = [f"Attractor from {assignments(report['initial'])}: {outcome(attractor)}"]
+    lines += [f"  {key} {number(attractor[key])}" for key in ("period", "exponent") if attractor[key] is not None]
+    lines += [f"  {attractor['failure'].replace('_', ' ')}"] if attractor["failure"] else []
+    if attractor["survivor_names"] is not None:
+        keys = ("min", "mean", "max") if attractor["min"] != attractor["max"] else ("mean",)
+        lines += table(
+            [("", *keys), *((name, *(number(attractor[key][name]) for key in keys)) for name in attractor["mean"])]
+        )
+    parts = [lines, ["Equilibria" if report["equilibria"] else "No equilibrium was found."]]
+    parts[-1] += [line for each in report["equilibria"] for line in _equilibrium_lines(each)]
+    if persistence:
+        parts.append(wrapped(f"Persists: {ANSWERS[persistence['persists']]}. {persistence['reason']}"))
+        for each in persistence["boundary_oscillations"]:
+            parts[-1].append(f"  invasion rates on a boundary oscillation: {assignments(each['invasion_rates'], 5)}")
+    return joined(report, parts)
+
+
+def _equilibrium_lines(entry: Report) -> list[str]:
+    kind = entry["type"] + (", stable" if entry["stable"] and "stable" not in entry["type"] else "")
+    lines = [f"  {entry['name']} at {assignments(entry['state'])}: {kind}{' (reached)' if entry['reached'] else ''}"]
+    if roots := [root for root in entry["eigenvalues"] if root["imag"] >= 0]:
+        shown = (f"{root['real']:.5g}" + (f" +/- {root['imag']:.5g}i" if root["imag"] else "") for root in roots)
+        lines.append(f"      eigenvalues: {', '.join(shown)}")
+    if entry["invasion_rates"]:
+        lines.append(f"      invasion rates: {assignments(entry['invasion_rates'], 5)}")
+    for ray in entry.get("rays", ()):
+        draws = ", draws in nearby ratios" if ray["attracts"] else ""
+        lines.append(f"      ray with shares {assignments(ray['shares'], 5)}: rate {number(ray['rate'], 5)}{draws}")
+    return lines + wrapped(entry.get("explanation", ""), " " * 6)
