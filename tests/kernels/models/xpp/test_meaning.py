@@ -85,6 +85,8 @@ def test_names_are_spelled_as_they_are_declared():
         ("x'=x*(1-x^2)\ninit x=-1", ()),
         ("x'=y\ny'=-x", ()),
         ("v'=i-v\ni'=0", ()),
+        ("v'=i-v\ni'=0*v", ()),
+        ("x'=x*(k-x)\nk'=0\ninit x=1,k=2", ("x",)),
         ("par h=0\nx'=x*(1-x)-h\ninit x=1", ()),
         ("x'=-delay(x,1)\nx(0)=1", ()),
         ("v'=v/(1-exp(v))\ninit v=1", ()),
@@ -127,3 +129,7 @@ def test_a_plain_file_has_only_the_note_on_populations():
 
 def test_a_population_without_a_start_is_pointed_out():
     assert "give a start to x" in read("x'=x*(1-x)").notes[-1]
+
+
+def test_a_constant_state_is_pointed_out():
+    assert read("v'=i-v\ni'=0").notes[-1].endswith("taken as a constant, not a population: i.")
