@@ -21,13 +21,17 @@ from jobs.tiles import Region, Tile, chunk_regions, count_tiles, tile_region
 from jobs.variables import Variable, map_variables
 from kernels.errors import InputError
 
-__all__ = ["METADATA", "DamagedError", "Store", "create_store", "read_attributes"]
+__all__ = ["METADATA", "DamagedError", "Store", "create_store", "damaged", "read_attributes"]
 
 _CHUNK_FILE = re.compile(r"c(\.\d+)+")
 
 
 class DamagedError(InputError):
     """Part of a map is missing, or fails its checksum."""
+
+
+def damaged(place: Place | str, cause: str) -> DamagedError:
+    return DamagedError(f"{place} is damaged: {cause}. Copy it again, or compute it afresh with --overwrite.")
 
 
 class Store:
@@ -50,7 +54,7 @@ class Store:
             try:
                 self._arrays[name] = zarr.open_array(zarr_store(self.path), path=name, mode="r", zarr_format=3)
             except (FileNotFoundError, KeyError, TypeError, ValueError) as error:
-                raise self._damaged(f"{name} is missing or unreadable") from error
+                raise damaged(self.path, f"{name} is missing or unreadable") from error
         return self._arrays[name]
 
     def region(self, tile: Tile) -> Region:
@@ -61,7 +65,7 @@ class Store:
         try:
             return np.asarray(array[region])
         except (ValueError, RuntimeError) as error:
-            raise self._damaged(f"part of {name} fails its checksum") from error
+            raise damaged(self.path, f"part of {name} fails its checksum") from error
 
     def write(self, tile: Tile, results: Mapping[str, np.ndarray]) -> None:
         self.write_chunks(tile, results, lambda name, part: np.asarray(results[name])[part])
@@ -108,7 +112,7 @@ class Store:
         layout = self.layout
         for name in (*layout.coordinates.values(), *layout.extras.values(), *([OUTCOME] if layout.has_starts else [])):
             if len(self._files(name)) < self.array(name).nchunks:
-                raise self._damaged(f"part of {name} is missing")
+                raise damaged(self.path, f"part of {name} is missing")
 
     def check_holds(self, layout: Layout) -> None:
         """Stop a task that outlived its run from writing into a map that has since been overwritten."""
@@ -124,7 +128,7 @@ class Store:
         """A variable's files, by their tile."""
         names = file_names(self.path / name)
         if METADATA not in names:
-            raise self._damaged(f"{name} is missing")
+            raise damaged(self.path, f"{name} is missing")
         end = 1 + len(self.layout.shape)
         return {tuple(map(int, each.split(".")[1:end])): each for each in names if _CHUNK_FILE.fullmatch(each)}
 
@@ -139,9 +143,6 @@ class Store:
 
     def _is_sound(self, name: str, file: str) -> bool:
         return is_sound((self.path / name / file).read_bytes(), count_tiles(self.layout.tile, self.layout.chunk))
-
-    def _damaged(self, cause: str) -> DamagedError:
-        return DamagedError(f"{self.path} is damaged: {cause}. Copy it again, or compute it afresh with --overwrite.")
 
 
 def _encode(values: np.ndarray, variable: Variable, chunk: Sequence[int]) -> bytes:

@@ -7,7 +7,7 @@ import sys
 
 import typer
 
-from sweep.cli import analysis, maps, models, running, service
+from sweep.cli import analysis, maps, models, running, service, serving
 from sweep.cli.common import reporting_errors
 
 app = typer.Typer(
@@ -32,7 +32,7 @@ for command in (
     analysis.branch,
     analysis.curves,
     analysis.harvest,
-    service.serve,
+    serving.serve,
     service.submit,
     service.status,
     service.cancel,

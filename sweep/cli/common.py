@@ -1,4 +1,4 @@
-"""What the commands share: printing, JSON, and turning errors into exit statuses."""
+"""What the commands share: NAME=VALUE arguments, printing, JSON, and turning errors into exit statuses."""
 
 import functools
 import json
@@ -6,7 +6,7 @@ import math
 import os
 import sys
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import PurePath
 from typing import Annotated, Any
 
@@ -15,6 +15,21 @@ import typer
 from kernels.errors import InputError
 
 JsonOption = Annotated[bool, typer.Option("--json", help="Print only JSON on standard output.")]
+
+
+def by_name(pairs: Iterable[str] | None, *, takes_ranges: bool = False) -> dict[str, str]:
+    """Arguments such as w1=0.2, with each value still as text."""
+    values: dict[str, str] = {}
+    for pair in pairs or ():
+        name, equals, value = (part.strip() for part in pair.partition("="))
+        if not (equals and name.isidentifier()) or value.startswith("="):
+            more = " or w1=0.1:0.2; a filter goes after --where" if takes_ranges else ", with no spaces"
+            raise InputError(f'"{pair}" is not NAME=VALUE. Write w1=0.2{more}.')
+        if name in values:
+            fix = f"For a range, write {name}={values[name]}:{value}" if takes_ranges else "Keep one"
+            raise InputError(f"{name} is given twice. {fix}.")
+        values[name] = value
+    return values
 
 
 def print_json(report: Any) -> None:

@@ -6,8 +6,7 @@ from typing import Annotated
 import typer
 
 import sweep
-from kernels.errors import InputError
-from sweep.cli.common import JsonOption, note, print_json
+from sweep.cli.common import JsonOption, by_name, note, print_json
 from sweep.maps.reports import info_text, query_text
 
 MapArgument = Annotated[str, typer.Argument(metavar="MAP", help="The path or URL of a map.", show_default=False)]
@@ -52,7 +51,7 @@ def query(
       sweep query map.zarr w1=0.1:0.3 --where "x_persists and y_persists and x_min > 0.1"
       sweep query map.zarr w3=0.75 --along w1
     """
-    report = sweep.query(path, _by_name(choices), where=where, along=along, limit=limit)
+    report = sweep.query(path, by_name(choices, takes_ranges=True), where=where, along=along, limit=limit)
     if as_json:
         print_json(report)
     else:
@@ -80,7 +79,7 @@ def plot(
       sweep plot map.zarr -o atlas.png
       sweep plot map.zarr -o period.pdf -x w1 -y w3 --field period m=0.4
     """
-    at = _by_name(choices)
+    at = by_name(choices, takes_ranges=True)
     sweep.plot(path, output, at, x=x, y=y, field=field, log=log or (), title=title, dpi=dpi, curves=curves)
     note(f"Wrote {output}")
 
@@ -98,17 +97,5 @@ def export(
       sweep export map.zarr -o map.nc
       sweep export map.zarr -o cycles.csv w1=0.1:0.2 --where "regime == limit_cycle"
     """
-    sweep.export(path, output, _by_name(choices), where=where)
+    sweep.export(path, output, by_name(choices, takes_ranges=True), where=where)
     note(f"Wrote {output}")
-
-
-def _by_name(choices: list[str] | None) -> dict[str, str]:
-    by_name: dict[str, str] = {}
-    for choice in choices or ():
-        name, equals, value = (part.strip() for part in choice.partition("="))
-        if not (equals and name.isidentifier()) or value.startswith("="):
-            raise InputError(f'"{choice}" is not NAME=VALUE. Write w1=0.2 or w1=0.1:0.2; a filter goes after --where.')
-        if name in by_name:
-            raise InputError(f"{name} is given twice. For a range, write {name}={by_name[name]}:{value}.")
-        by_name[name] = value
-    return by_name

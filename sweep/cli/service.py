@@ -1,9 +1,8 @@
-"""The service's commands: serve, and submit, status, cancel and fetch for its users."""
+"""The commands of a service's users: submit, status, cancel and fetch."""
 
 from __future__ import annotations
 
 import contextlib
-import signal
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -13,7 +12,8 @@ import typer
 import sweep
 from kernels.text import printable
 from sweep.cli.common import JsonOption, note, print_json
-from sweep.cli.running import DeviceOption, JobArgument, SchedulerOption, WorkersOption
+from sweep.cli.running import JobArgument
+from sweep.cli.serving import TokenOption
 
 if TYPE_CHECKING:
     from sweep.service.client import Client, Status
@@ -21,64 +21,8 @@ if TYPE_CHECKING:
 ServerOption = Annotated[
     str | None, typer.Option(metavar="URL", help="The service. Default: SWEEP_SERVER, or http://127.0.0.1:8000.")
 ]
-TokenOption = Annotated[
-    str | None, typer.Option(metavar="WORD", help="Default: SWEEP_TOKEN, which other users of a machine cannot see.")
-]
 IdArgument = Annotated[str, typer.Argument(metavar="JOB", help="A job's id or URL.", show_default=False)]
 WaitOption = Annotated[bool, typer.Option("--wait", help="Wait until the job ends. Ctrl-C leaves it running.")]
-
-
-def _limit(help: str, least: int = 1) -> Any:
-    return typer.Option(metavar="N", min=least, help=help)
-
-
-def serve(
-    port: Annotated[int, typer.Option(metavar="N", help="0 picks a free one.")] = 8000,
-    data: Annotated[str, typer.Option(metavar="DIR", help="The folder for the queue and the maps.")] = "sweep-data",
-    host: Annotated[str, typer.Option(metavar="ADDRESS", help="Any other than loopback needs a token.")] = "127.0.0.1",
-    token: TokenOption = None,
-    allow_host: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="On loopback, also answer to a proxy's name. Repeatable.")
-    ] = None,
-    store: Annotated[
-        str | None, typer.Option(metavar="URL", envvar="SWEEP_STORE", help="Keep the maps here, as in s3://lab/maps.")
-    ] = None,
-    workers: WorkersOption = None,
-    scheduler: SchedulerOption = None,
-    device: DeviceOption = "cpu",
-    tile_cells: Annotated[int | None, _limit("The most cells that one task computes and saves.")] = None,
-    max_cells: Annotated[int | None, _limit("In a job, times its starts. Default: 200,000,000.")] = None,
-    max_steps: Annotated[int | None, _limit("The largest solver budget. Default: 10,000,000.")] = None,
-    max_queue: Annotated[int | None, _limit("Unfinished jobs. Default: 100.")] = None,
-    max_body_mb: Annotated[int | None, _limit("The size of a request. Default: 32.")] = None,
-    min_free_mb: Annotated[int | None, _limit("Disk space to leave free. Default: 500.", least=0)] = None,
-) -> None:
-    """Run the service and its viewer. Unfinished jobs go on when it is started again.
-
-    Example: sweep serve --port 8000 --data ~/atlases
-    """
-    limits: dict[str, Any] = {
-        "max_cells": max_cells,
-        "max_steps": max_steps,
-        "max_queue": max_queue,
-        "max_body_mb": max_body_mb,
-        "min_free_mb": min_free_mb,
-    }
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with contextlib.suppress(KeyboardInterrupt):  # the usual way to stop
-        sweep.serve(
-            data,
-            host=host,
-            port=port,
-            token=token,
-            allow_hosts=allow_host or (),
-            store=store,
-            workers=workers,
-            scheduler=scheduler,
-            device=device,
-            tile_cells=tile_cells,
-            **{name: value for name, value in limits.items() if value is not None},
-        )
 
 
 def submit(

@@ -18,7 +18,7 @@ import numpy as np
 from jobs.layout import OUTCOME
 from jobs.places import locate
 from jobs.served import split_job_url
-from jobs.store import METADATA, DamagedError, Store
+from jobs.store import METADATA, Store, damaged
 from jobs.variables import map_variables
 from kernels.errors import InputError
 from sweep.maps.chunks import Chunks
@@ -75,10 +75,6 @@ def dataset_arrays(dataset: xr.Dataset, place: str) -> dict[str, Array]:
 
     ordered = dataset.transpose(*dataset["regime"].dims, ...) if "regime" in dataset else dataset
     return {str(name): wrapped(str(name), variable) for name, variable in ordered.variables.items()}
-
-
-def damaged(place: str, cause: str) -> DamagedError:
-    return DamagedError(f"{place} is damaged: {cause}. Copy it again, or compute it afresh with --overwrite.")
 
 
 @contextmanager

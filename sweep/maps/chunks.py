@@ -5,21 +5,16 @@ query, which reads one chunk of every variable, and of a picture, which may read
 """
 
 import itertools
-import os
-import struct
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import BinaryIO
 
-import google_crc32c
 import numpy as np
-from numcodecs import Blosc
 
+from jobs.shards import decode_chunk, read_chunk
 from jobs.variables import Variable
 
 Index = int | slice | np.ndarray
-_CHECKSUM_BYTES = 4
 
 
 @dataclass(frozen=True)
@@ -50,29 +45,10 @@ class Chunks:
             number, total = number * count + index, total * count
         try:
             with (self.folder / ".".join(map(str, ("c", *tile)))).open("rb") as file:
-                stored = _stored_chunk(file, number, total)
+                stored = read_chunk(file, number, total)
         except FileNotFoundError:
             return None
-        little_endian = np.dtype(self.variable.dtype).newbyteorder("<")
-        return np.frombuffer(Blosc().decode(stored), little_endian).reshape(self.chunk)
-
-
-def _stored_chunk(file: BinaryIO, number: int, total: int) -> bytes:
-    """One of a file's chunks, as `jobs.shards` wrote them. A file of one has no index."""
-    offset, length = 0, file.seek(0, os.SEEK_END)
-    if total > 1:
-        index = _checked(file, length - 16 * total - _CHECKSUM_BYTES, 16 * total + _CHECKSUM_BYTES)
-        offset, length = struct.unpack_from("<QQ", index, 16 * number)
-    return _checked(file, offset, length)
-
-
-def _checked(file: BinaryIO, offset: int, length: int) -> bytes:
-    if offset >= 0 and length > _CHECKSUM_BYTES and offset + length <= file.seek(0, os.SEEK_END):
-        file.seek(offset)
-        content = file.read(length - _CHECKSUM_BYTES)
-        if google_crc32c.value(content) == int.from_bytes(file.read(_CHECKSUM_BYTES), "little"):
-            return content
-    raise ValueError("a checksum fails")
+        return decode_chunk(stored, self.variable.dtype).reshape(self.chunk)
 
 
 def _indices(index: Index, size: int) -> np.ndarray:
