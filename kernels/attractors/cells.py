@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kernels.attractors.modes import Modes, Spectrum
+from kernels.compiled.modes import Modes, Spectrum
 from kernels.settings import Settings
 from kernels.stepping.ring import constant_history
 from kernels.stepping.state import Orbit, Rows

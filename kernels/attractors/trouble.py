@@ -74,9 +74,9 @@ def turned_stiff(engine: Engine, cells: Cells, before: Moment, eligible: Rows) -
 
 
 def linearised(engine: Engine, cells: Cells, state: Rows) -> Located:
-    structure, unwanted = engine.structure, np.zeros(len(cells.index), bool)
+    structure, no_search = engine.structure, np.zeros(len(cells.index))
     values, frozen = structure.natural(state), absent(structure, cells)
-    return engine.locate(Guess(cells.orbit.parameters, values, cells.notes.peak, frozen, unwanted))
+    return engine.locate(Guess(cells.orbit.parameters, values, cells.notes.peak, frozen, no_search))
 
 
 def _outward(structure: Structure, cells: Cells, before: Moment) -> Rows:

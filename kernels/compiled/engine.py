@@ -2,13 +2,13 @@
 
 import threading
 from collections.abc import Callable
-from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import jax.numpy as jnp
 
+from kernels.compiled.modes import Modes
 from kernels.compiled.newton import Guess, Located, locate
-from kernels.compiled.remainder import Neighbourhood, nonlinearity
+from kernels.compiled.settling import Candidate, Probe, Verdict, approach, planar_verdict, verdict
 from kernels.runtime.blocks import Blocking, Program
 from kernels.stepping.state import Lap, Orbit, Rows
 from kernels.system.field import Field
@@ -18,6 +18,8 @@ from kernels.system.structure import Structure
 _FIXED = ("parameters", "quota", "rtol", "atol")
 _CHUNK_BYTES = 1 << 21
 _GPU_LANES = 1 << 15  # enough to fill a card, and no more than a small tile holds
+
+Result = TypeVar("Result")
 
 
 class Engine:
@@ -50,10 +52,16 @@ class Engine:
         return _restored(moved, orbit), lap
 
     def locate(self, guess: Guess) -> Located:
-        return self._program("locate", lambda: partial(locate, self.structure), self._blocking(64, 0))(guess)
+        return self._test(locate, guess)
 
-    def nonlinearity(self, ball: Neighbourhood) -> tuple[Rows, Rows]:
-        return self._program("remainder", lambda: partial(nonlinearity, self.structure), self._blocking(64, 0))(ball)
+    def approach(self, probe: Probe) -> Candidate:
+        return self._test(approach, probe)
+
+    def verdict(self, probe: Probe, near: Candidate, modes: Modes) -> Verdict:
+        return self._test(verdict, probe, near, modes)
+
+    def planar_verdict(self, probe: Probe) -> Verdict:
+        return self._test(planar_verdict, probe)
 
     def lags(self, parameters: Rows) -> Rows:
         def evaluate(parameters: Rows) -> Rows:
@@ -61,6 +69,12 @@ class Engine:
             return jnp.stack([jnp.broadcast_to(lag, parameters.shape[-1:]) for lag in lags])
 
         return self._program("lags", lambda: evaluate, Blocking(1024, 1024))(parameters)
+
+    def _test(self, test: Callable[..., Result], *arguments: Any) -> Result:
+        def run(arguments: tuple[Any, ...]) -> Result:
+            return test(self.structure, *arguments)
+
+        return self._program(test.__name__, lambda: run, self._blocking(64, 0))(arguments)
 
     def _stepper(self, orbit: Orbit, implicit: bool) -> Any:
         from kernels.stepping.stepper import Stepper

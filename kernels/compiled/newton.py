@@ -26,7 +26,7 @@ class Guess(NamedTuple):
     values: Rows  # (states)
     peak: Rows  # (states) the largest size that each has had
     frozen: Rows  # (states) held at 0, and left out of the Jacobian
-    wanted: Rows  # where False, the guess itself is linearised
+    reach: Rows  # the search ends once it is this far from the guess, relative to each state's size
 
 
 class Located(NamedTuple):
@@ -38,25 +38,30 @@ class Located(NamedTuple):
     delayed: Rows  # (states, delays) and to each delayed value
 
 
-def locate(structure: Structure, guess: Guess) -> Located:
-    field = Field(structure, tuple(guess.parameters))
+_Carry = tuple[int, Array, Array, Array]
 
-    def iterate(carry: tuple[int, Array, Array]) -> tuple[int, Array, Array]:
-        count, point, done = carry
+
+def locate(structure: Structure, guess: Guess) -> Located:
+    field, first = Field(structure, tuple(guess.parameters)), jnp.where(guess.frozen, 0.0, guess.values)
+
+    def iterate(carry: _Carry) -> _Carry:
+        count, point, done, converged = carry
         step = _newton_step(field, point, guess)
         new, floor = point + step, 1e-3 * guess.peak
         # A population that is still shrinking by its own size is heading for 0. Any other converges in its own digits.
         vanishing = (new < -1e-3 * step) | (new < 1e-100) | ((new < -10 * step) & (new < 1e-9 * guess.peak))
         size = jnp.where(structure.populations, jnp.where(vanishing, floor, new), jnp.abs(new) + floor)
         new = jnp.where(structure.populations & vanishing, 0.0, new)
-        return count + 1, jnp.where(done, point, new), done | reduce(jnp.logical_and, jnp.abs(step) <= CONVERGED * size)
+        gone = jnp.abs(new - first) > guess.reach * jnp.maximum(jnp.abs(new), guess.peak)
+        converged = jnp.where(done, converged, reduce(jnp.logical_and, jnp.abs(step) <= CONVERGED * size))
+        return count + 1, jnp.where(done, point, new), done | converged | reduce(jnp.logical_or, gone), converged
 
-    start = (0, jnp.where(guess.frozen, 0.0, guess.values), ~guess.wanted)
-    _, point, done = lax.while_loop(lambda carry: (carry[0] < ITERATIONS) & ~carry[2].all(), iterate, start)
+    start = (0, first, guess.reach == 0, jnp.zeros_like(guess.frozen[0]))
+    _, point, _, converged = lax.while_loop(lambda carry: (carry[0] < ITERATIONS) & ~carry[2].all(), iterate, start)
     rates, slopes = _linearise(field, point, guess.frozen)
     lost = (point == 0) & structure.populations
     # A population is at 0 only if nothing brings it back.
-    converged = done & guess.wanted & reduce(jnp.logical_and, ~lost | (rates == 0))
+    converged &= reduce(jnp.logical_and, ~lost | (rates == 0))
     return Located(point, lost, converged, rates, slopes[:, : structure.size], slopes[:, structure.size :])
 
 
