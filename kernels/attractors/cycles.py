@@ -19,6 +19,11 @@ CLOSED_TOLERANCES, CLOSED_SHARE = 1000, 2e-3
 # On a lap at the tightest tolerance, a multiplier this close to 1 is 1, and a gap this small is none.
 UNIT, NO_GAP = 1e-6, 1e-8
 PATIENT_LAPS = 8
+# A multiplier below this is too far from 1 for a fold of cycles to be near.
+STRONG = 0.1
+# Beside the orbit, a step takes longer by at most this times the offset over the speed. That is the step times the
+# Jacobian's norm, which the solver's error control keeps well below this.
+SHEAR = 2.0
 
 
 def judge_cycles(
@@ -89,8 +94,18 @@ def _attracting(structure: Structure, settings: Settings, cells: Cells, lap: Ret
     # about equally they never single one out, and then it is enough that they all decay fast.
     resolved = lap.doubt < 0.02 * -lap.log_modulus + 10 * lap.gap
     settled &= resolved | (np.maximum(modulus, last_modulus) < np.where(search.laps < PATIENT_LAPS, 1e-6, 0.5))
+    if structure.planar:
+        settled |= (modulus < STRONG) & _insensitive(cells, lap, distance, tolerance)
     # An earlier return that was about as close means that this lap has gone round the same cycle twice.
     return close & settled & (search.closest > 10 * bound)
+
+
+def _insensitive(cells: Cells, lap: Return, distance: Rows, tolerance: float) -> Rows:
+    """Moving the anchor onto the cycle could change neither the period nor a peak, so no second lap need show it."""
+    watch = cells.search.lap
+    nudge = distance * lap.size * length(watch.weights * watch.heading)
+    delay, spread = SHEAR * nudge * watch.sensitivity.delay, nudge * np.sqrt(watch.sensitivity.spread)
+    return (delay < tolerance * lap.period) & (spread * lap.swing < tolerance)
 
 
 def _in_a_family(cells: Cells, lap: Return) -> Rows:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kernels.attractors.cells import Cells
-from kernels.stepping.state import Lap, Rows, Tangents
+from kernels.stepping.state import Lap, Rows, Sensitivity, Tangents
 from kernels.system.structure import Structure
 
 # Shares of the loop's size. A crossing counts as a return if it is within `near`, which stays between these.
@@ -141,6 +141,7 @@ def _blank_lap(structure: Structure, count: int) -> Lap:
         began=zeros(),
         integrals=zeros(size),
         divergence=zeros(),
+        sensitivity=Sensitivity(zeros(), zeros()) if structure.planar else None,
         armed=np.zeros(count, bool),
         returned=np.zeros(count, bool),
         tangents=tangents,

@@ -16,7 +16,7 @@ from kernels.system.structure import Structure
 
 # The loops do not change these, so they are not copied back.
 _FIXED = ("parameters", "quota", "rtol", "atol")
-_CHUNK_BYTES = 1 << 21
+_CHUNK_BYTES = 1 << 22
 _GPU_LANES = 1 << 15  # enough to fill a card, and no more than a small tile holds
 
 Result = TypeVar("Result")
@@ -94,7 +94,7 @@ class Engine:
         if self.on_gpu:
             whole = min(16 * fitting, _GPU_LANES)
             return Blocking(whole, whole)
-        return Blocking(lanes, max(lanes, min(fitting, 64 if lanes == 8 else 2048)))
+        return Blocking(lanes, max(lanes, min(fitting, 64 if lanes == 8 else 8192)))
 
     def _program(self, name: str, make: Callable[[], Any], blocking: Blocking) -> Program:
         with self._lock:

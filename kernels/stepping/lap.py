@@ -8,8 +8,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from kernels.stepping import tangents as perturbations
-from kernels.stepping.state import Lap, Orbit
+from kernels.stepping.state import Lap, Orbit, Sensitivity
 from kernels.stepping.stepper import Attempt, Lanes, Motion, Stepper, interpolant, polynomial
+from kernels.system.elementary import rough_exp
 from kernels.system.field import Values
 
 
@@ -20,6 +21,7 @@ class _Watch(NamedTuple):
     landing: Array  # the step that would end on the plane, once one has overshot it
     armed: Array
     returned: Array
+    sensitivity: Sensitivity | None
 
 
 _Carry = tuple[Lanes, _Watch]
@@ -33,7 +35,9 @@ def run_lap(stepper: Stepper, lap: Lap) -> tuple[Orbit, Lap]:
     heading = jnp.where(lap.fresh, jnp.stack(lanes.rate.state), lap.heading[:size])
     plane = _Plane(tuple(anchor), tuple(lap.weights**2 * heading), tuple(lap.weights), lap.near)
     unlimited = jnp.full_like(lanes.time, jnp.inf)
-    watch = _Watch(low, high, plane.offset(lanes.value.state), unlimited, lap.armed, jnp.zeros_like(lap.armed))
+    sensitivity = jax.tree.map(lambda each: jnp.where(lap.fresh, 0.0, each), lap.sensitivity)
+    offset, returned = plane.offset(lanes.value.state), jnp.zeros_like(lap.armed)
+    watch = _Watch(low, high, offset, unlimited, lap.armed, returned, sensitivity)
     if lap.tangents is None:
         lanes, watch = _steps(stepper, plane, (lanes, watch), unlimited)
         segment, divergence = jnp.stack(lanes.value.state), lanes.value.integrals[size]
@@ -47,6 +51,7 @@ def run_lap(stepper: Stepper, lap: Lap) -> tuple[Orbit, Lap]:
         integrals=jnp.stack(lanes.value.integrals[:size]),
         armed=watch.armed,
         returned=watch.returned,
+        sensitivity=watch.sensitivity,
     )
 
 
@@ -100,7 +105,8 @@ def _steps(stepper: Stepper, plane: _Plane, carry: _Carry, pause: Array) -> _Car
         (lanes, watch), active = carry, active_lanes(carry)
         attempt = stepper.attempt(lanes, jnp.minimum(lanes.step, watch.landing))
         accepted, watch = _cross(stepper, plane, lanes, attempt, watch, active & (attempt.error <= 1))
-        return stepper.settle(lanes, attempt, active, accepted), _note_extremes(lanes, attempt, watch, accepted)
+        watch = _note_sensitivity(plane, lanes, _note_extremes(lanes, attempt, watch, accepted), accepted)
+        return stepper.settle(lanes, attempt, active, accepted), watch
 
     return lax.while_loop(lambda carry: active_lanes(carry).any(), step, carry)
 
@@ -179,3 +185,12 @@ def _note_extremes(lanes: Lanes, attempt: Attempt, watch: _Watch, accepted: Arra
     ends = (each.state for each in (lanes.value, trial.value, lanes.rate, trial.rate, trial.bulge))
     low, high = zip(*jax.tree.map(extremes, watch.low, watch.high, *ends), strict=True)
     return watch._replace(low=low, high=high)
+
+
+def _note_sensitivity(plane: _Plane, lanes: Lanes, watch: _Watch, accepted: Array) -> _Watch:
+    if watch.sensitivity is None:
+        return watch
+    area, (delay, spread) = rough_exp(lanes.value.integrals[-1]), watch.sensitivity
+    squared_speed = reduce(jnp.add, [each * each for each in map(jnp.multiply, plane.weights, lanes.rate.state)])
+    share = jnp.where(accepted, area / squared_speed, 0.0)
+    return watch._replace(sensitivity=Sensitivity(delay + share, spread + share * area))

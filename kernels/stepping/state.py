@@ -51,6 +51,17 @@ class Tangents(NamedTuple):
     growth: Rows  # (tangents) the logarithm of each one's stretching since the anchor
 
 
+class Sensitivity(NamedTuple):
+    """What a sideways nudge at the anchor does to a planar lap, as sums over its steps.
+
+    By Liouville's formula a nudge d has grown to d * speed at the anchor * area / speed, where area is the exponential
+    of the integrated divergence. The sums leave out the first two factors.
+    """
+
+    delay: Rows  # of the nudge over the speed
+    spread: Rows  # of its square
+
+
 class Lap(NamedTuple):
     """A watch for the orbit's return to the plane through an anchor, at right angles to the flow there.
 
@@ -66,6 +77,7 @@ class Lap(NamedTuple):
     began: Rows
     integrals: Rows  # (states) of each state over the lap
     divergence: Rows  # the integral of the Jacobian's trace; only in a plane
+    sensitivity: Sensitivity | None  # only in a plane
     armed: Rows  # the orbit is behind the plane, so its next crossing counts
     returned: Rows
     tangents: Tangents | None

@@ -1,19 +1,19 @@
 """One adaptive step for every lane, whatever the solver and whether or not there are delays."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import reduce
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from kernels.stepping import history as past
 from kernels.stepping.implicit import DIAGONAL, LanewiseKvaerno5, implicit_step
 from kernels.stepping.solvers import Trial, explicit_step
 from kernels.stepping.state import History, Orbit
 from kernels.system import linear
+from kernels.system.elementary import rough_inverse_fifth_root
 from kernels.system.field import Field, Values
 from kernels.system.structure import ABSENT, Structure
 
@@ -46,16 +46,16 @@ class Attempt(NamedTuple):
     lookback: past.Lookback | None
 
 
-@dataclass(frozen=True)
 class Stepper:
-    structure: Structure
-    orbit: Orbit  # read for what stays fixed: parameters, tolerances and quota
-    implicit: bool
-    on_gpu: bool
+    def __init__(self, structure: Structure, orbit: Orbit, implicit: bool, on_gpu: bool):
+        """`orbit` is read for what stays fixed: parameters, tolerances and quota."""
+        self.structure, self.orbit, self.implicit, self.on_gpu = structure, orbit, implicit, on_gpu
+        # Without the barrier, XLA would cut the rows out of their table again in every step.
+        self._parameters = lax.optimization_barrier(tuple(orbit.parameters))
 
     def start(self, value: Motion, time: Array, step: Array, steps: Array, history: History | None) -> Lanes:
         lookback = history and past.look_back(history, time)
-        rate = self._rates(jnp.zeros_like(time), value, (tuple(self.orbit.parameters), lookback))
+        rate = self._rates(jnp.zeros_like(time), value, (self._parameters, lookback))
         return Lanes(value, rate, time, step, steps, history)
 
     def may_go_on(self, lanes: Lanes) -> Array:
@@ -66,7 +66,7 @@ class Stepper:
         lookback = lanes.history and past.look_back(lanes.history, lanes.time)
         if lookback is not None:
             length = jnp.minimum(length, past.longest_step(lookback))
-        arguments = (tuple(self.orbit.parameters), lookback)
+        arguments = (self._parameters, lookback)
         if self.implicit:
             solver = LanewiseKvaerno5(self._chord(lanes, length, arguments), self._newton_units(lanes))
             trial = implicit_step(self._rates, lanes.value, lanes.rate, length, solver, arguments)
@@ -224,6 +224,5 @@ def polynomial(powers: Values, share: Array) -> Array:
 
 
 def _step_factor(error: Array) -> Array:
-    """0.9 error^(-1/5), within a factor of 5. Single precision is plenty, and its logarithm vectorises."""
-    bounded = jnp.where(error < 2e3, jnp.maximum(error, 2e-4), 2e3).astype(jnp.float32)
-    return (0.9 * jnp.exp(-0.2 * jnp.log(bounded))).astype(float)
+    """0.9 error^(-1/5), within a factor of 5."""
+    return 0.9 * rough_inverse_fifth_root(jnp.where(error < 2e3, jnp.where(error > 2e-4, error, 2e-4), 2e3))

@@ -23,6 +23,12 @@ _SHORTENED = _TAYLOR.convert(kind=Chebyshev, domain=[-_HALF_LOG_2, _HALF_LOG_2])
 _EXP_SERIES = [1.0, *_SHORTENED.convert(kind=Polynomial).coef.tolist()]
 
 
+def _half_power_of_two(n: Array) -> Array:
+    """Adding 2^52 leaves n - 1, rounded and biased, in the low bits, from where it is shifted into the exponent."""
+    bits = lax.bitcast_convert_type(n + (2.0**_MANTISSA_BITS + 1022), jnp.int64) << _MANTISSA_BITS
+    return lax.bitcast_convert_type(bits, jnp.float64)
+
+
 @jax.custom_jvp
 def density(x: Array) -> Array:
     """exp(x), but no less than e^-600: a density stays above 0, and at that floor has no effect on anything."""
@@ -33,9 +39,7 @@ def density(x: Array) -> Array:
     twice = jnp.full_like(r, 2 * _EXP_SERIES[-1])
     for coefficient in _EXP_SERIES[-2::-1]:
         twice = twice * r + 2 * coefficient
-    # Adding 2^52 leaves n - 1, biased, in the low bits, from where it is shifted into a float's exponent.
-    bits = lax.bitcast_convert_type(n + (2.0**_MANTISSA_BITS + 1022), jnp.int64) << _MANTISSA_BITS
-    return twice * lax.bitcast_convert_type(bits, jnp.float64)
+    return twice * _half_power_of_two(n)
 
 
 density.defjvps(lambda change, value, _: change * value)
@@ -88,3 +92,15 @@ def _power_slopes(values: tuple[Array, Array], changes: tuple[Array, Array]) -> 
     if not isinstance(of_exponent, SymbolicZero):
         change = change + of_exponent * jnp.where(base == 0, 0.0, value * log(base))
     return value, change
+
+
+def rough_exp(x: Array) -> Array:
+    """exp(x) to within a factor of 1.5, between e^-300 and e^300."""
+    return 2 * _half_power_of_two(jnp.where(x < 300.0, jnp.where(x > -300.0, x, -300.0), 300.0) * (1 / math.log(2)))
+
+
+def rough_inverse_fifth_root(x: Array) -> Array:
+    """x^(-1/5) to within 0.5%, for sizing steps. A float's bits are nearly its logarithm; Newton does the rest."""
+    fifth = (lax.bitcast_convert_type(x, jnp.int64) >> 32) * (2**32 // 5)
+    guess = lax.bitcast_convert_type(int(1.2 * 1022.94 * 2**_MANTISSA_BITS) - fifth, jnp.float64)
+    return guess * (1.2 - 0.2 * x * guess**5)

@@ -44,7 +44,7 @@ class Field:
 
         def own_slope(row: int) -> Array:
             def rate(value: Array) -> Array:
-                return self.rates((*state[:row], value, *state[row + 1 :]), ())[row]
+                return self.growth(*self.densities((*state[:row], value, *state[row + 1 :]), ()))[row]
 
             return jax.jvp(rate, (state[row],), (jnp.ones_like(state[row]),))[1]
 

@@ -3,6 +3,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from kernels.classify import classify
+from kernels.settings import Settings
 from tests.kernels.attractors.systems import (
     MAY_LEONARD,
     OSCILLATORS,
@@ -42,6 +43,17 @@ def test_the_floquet_exponent_agrees_with_scipys_monodromy():
     monodromy = solve_ivp(rates, (0, period), [*start, *np.eye(3).ravel()], **options).y[3:, -1].reshape(3, 3)
     expected = np.log(np.sort(np.abs(np.linalg.eigvals(monodromy)))[1]) / period
     assert classify(ROSSLER, {"c": 6}).exponent[0] == pytest.approx(expected, rel=0.02)
+
+
+def test_a_lap_that_nearly_closes_is_not_trusted_where_the_pace_depends_on_the_radius():
+    """The unit circle has period 2 pi at any shear, but a lap just inside it takes measurably longer."""
+    pull, pace = "k*(1 - x^2 - y^2)", "(1 + shear*(x^2 + y^2 - 1)/(1 + (shear*(x^2 + y^2 - 1))^2))"
+    equations = {"x": f"x*{pull} - y*{pace}", "y": f"y*{pull} + x*{pace}"}
+    model, random = written(equations, {"x": 0.5, "y": 0}, {"k": 1, "shear": 0}), np.random.default_rng(0)
+    k, shear = random.uniform(0.2, 0.6, 500), random.uniform(0, 60, 500)
+    outcome = classify(model, {"k": k, "shear": shear}, Settings(rtol=1e-9))
+    assert outcome.period == pytest.approx(2 * np.pi, rel=3e-6)
+    assert outcome.exponent == pytest.approx(-2 * k, rel=1e-3)
 
 
 def test_two_oscillators_make_a_torus_unless_they_resonate():

@@ -4,7 +4,7 @@ import pytest
 
 from kernels.runtime.backend import find_device, running_on
 from kernels.system import linear
-from kernels.system.elementary import density, log, power
+from kernels.system.elementary import density, log, power, rough_exp, rough_inverse_fifth_root
 
 
 @pytest.fixture(autouse=True)
@@ -24,6 +24,13 @@ def test_log_agrees_with_numpy():
     x = np.concatenate([np.geomspace(1e-300, 1e300, 5001), np.linspace(0.5, 2, 1001)])
     np.testing.assert_allclose(jax.jit(log)(x), np.log(x), rtol=1e-15)
     np.testing.assert_array_equal(jax.jit(log)(np.array([0, -1, np.inf])), [-np.inf, np.nan, np.inf])
+
+
+def test_the_rough_functions_keep_their_stated_accuracy():
+    x = np.linspace(-300, 300, 20001)
+    assert np.abs(np.log(jax.jit(rough_exp)(x)) - x).max() < np.log(1.5)
+    x = np.geomspace(1e-6, 1e6, 20001)
+    np.testing.assert_allclose(jax.jit(rough_inverse_fifth_root)(x), x**-0.2, rtol=5e-3)
 
 
 def test_power_and_its_slopes():
