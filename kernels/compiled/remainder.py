@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from kernels.compiled.newton import Located
 from kernels.stepping.state import Rows
@@ -48,7 +48,12 @@ def nonlinearity(structure: Structure, ball: Neighbourhood) -> tuple[Array, Arra
     pairs = list(zip(remainder(1.0), remainder(0.5), strict=True))
     quadratic = _square([8 * half - whole for whole, half in pairs])
     higher = _square([2 * whole - 8 * half for whole, half in pairs])
-    return jnp.sqrt(reduce(jnp.maximum, quadratic)) / radius, jnp.sqrt(reduce(jnp.maximum, higher)) / radius
+    return jnp.sqrt(_largest(quadratic)) / radius, jnp.sqrt(_largest(higher)) / radius
+
+
+def _largest(samples: Array) -> Array:
+    """A loop. Written out, the whole remainder is compiled again for each sample, which can take minutes."""
+    return lax.fori_loop(1, len(samples), lambda row, most: jnp.maximum(most, samples[row]), samples[0])
 
 
 def _directions(dimension: int) -> np.ndarray:
