@@ -12,6 +12,8 @@ from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 from numpy.polynomial import Chebyshev, Polynomial
 
+LOG_FLOOR = -600.0
+_UNDERFLOW = -1022 * math.log(2)  # where the power of two is 0
 _MANTISSA_BITS = 52
 _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
 # log 2 in two parts, as in fdlibm: the first ends in zero bits, so its whole multiples are exact.
@@ -29,10 +31,9 @@ def _half_power_of_two(n: Array) -> Array:
     return lax.bitcast_convert_type(bits, jnp.float64)
 
 
-@jax.custom_jvp
-def density(x: Array) -> Array:
-    """exp(x), but no less than e^-600: a density stays above 0, and at that floor has no effect on anything."""
-    bounded = jnp.where(x < -600.0, -600.0, jnp.where(x > 710.0, 710.0, x))
+@partial(jax.custom_jvp, nondiff_argnums=(1,))
+def _exp(x: Array, lowest: float) -> Array:
+    bounded = jnp.where(x < lowest, lowest, jnp.where(x > 710.0, 710.0, x))
     # x = n log 2 + r
     n = jnp.floor(bounded * (1 / math.log(2)) + 0.5)
     r = (bounded - n * _LOG_2_HIGH) - n * _LOG_2_LOW
@@ -42,7 +43,20 @@ def density(x: Array) -> Array:
     return twice * _half_power_of_two(n)
 
 
-density.defjvps(lambda change, value, _: change * value)
+@_exp.defjvp
+def _exp_slope(lowest: float, values: tuple[Array], changes: tuple[Array]) -> tuple[Array, Array]:
+    value = _exp(values[0], lowest)
+    return value, changes[0] * value
+
+
+def exp(x: Array) -> Array:
+    """0 where it would be less than the least normal number, or barely more."""
+    return _exp(x, _UNDERFLOW)
+
+
+def density(x: Array) -> Array:
+    """exp(x), but no less than e^-600: a density stays above 0, and at that floor has no effect on anything."""
+    return _exp(x, LOG_FLOOR)
 
 
 @jax.custom_jvp
@@ -75,9 +89,13 @@ log.defjvps(lambda change, _, x: change / x)
 @jax.custom_jvp
 def power(base: Array, exponent: Array) -> Array:
     """`base ** exponent`. A negative base has a power only if the exponent is whole."""
-    size = jnp.where(exponent == 0, 1.0, jnp.exp(exponent * log(jnp.abs(base))))
-    sign = jnp.where(exponent % 2 == 0, 1.0, jnp.where(exponent % 2 == 1, -1.0, jnp.nan))
-    return jnp.where(base < 0, sign * size, size)
+    return power_from_log(base, log(jnp.abs(base)), exponent)
+
+
+def power_from_log(sign: Array, log_size: Array, exponent: Array) -> Array:
+    """The power of a base that has the sign of `sign`, and whose size has that logarithm."""
+    of_minus_one = jnp.where(exponent % 2 == 0, 1.0, jnp.where(exponent % 2 == 1, -1.0, jnp.nan))
+    return jnp.where(sign < 0, of_minus_one, 1.0) * exp(jnp.where(exponent == 0, 0.0, exponent * log_size))
 
 
 @partial(power.defjvp, symbolic_zeros=True)

@@ -9,7 +9,7 @@ from jax.scipy.special import erf, erfc, gammaln
 
 from kernels.models.expression import FUNCTIONS, Apply, Delayed, Expression, Name, Number, walk
 from kernels.system.bessel import besseli, besselj, bessely
-from kernels.system.elementary import log, power, reciprocal
+from kernels.system.elementary import exp, log, power, power_from_log, reciprocal
 
 
 def _truth(test: Callable[..., Array]) -> Callable[..., Array]:
@@ -41,6 +41,7 @@ _OPERATIONS: dict[str, Callable[..., Array]] = {
     "besselj": besselj,
     "bessely": bessely,
     "besseli": besseli,
+    "exp": exp,
     "log": log,
     "where": lambda condition, first, second: jnp.where(condition != 0, first, second),
 }
@@ -51,10 +52,12 @@ def evaluate(
     values: Mapping[str, Array],
     delayed: Mapping[Delayed, Array],
     states: Collection[str] = (),
+    logs: Mapping[Name | Delayed, Array] | None = None,
 ) -> list[Array]:
     """Each expression's value. A term that they share is traced once.
 
     A quotient that involves one of `states` is a product with a reciprocal: quicker, and a rounding error apart.
+    A power of a state whose logarithm is in `logs` starts from that, and need not work it out again.
     """
     known: dict[int, Array] = {}
 
@@ -66,6 +69,18 @@ def evaluate(
             known[id(node)] = compute(node)
         return known[id(node)]
 
+    def sign_and_log(node: Expression) -> tuple[Array, Array] | None:
+        """Of a product or quotient of such states and of terms that do not vary."""
+        match node:
+            case Name() | Delayed() if logs and node in logs:
+                return jnp.ones(()), logs[node]
+            case _ if not varies(node):
+                return jnp.sign(value(node)), log(jnp.abs(value(node)))
+            case Apply("*" | "/" as operation, (left, right)):
+                if (first := sign_and_log(left)) and (second := sign_and_log(right)):
+                    return first[0] * second[0], first[1] + second[1] if operation == "*" else first[1] - second[1]
+        return None
+
     def compute(node: Expression) -> Array:
         match node:
             case Number(number):
@@ -76,6 +91,9 @@ def evaluate(
                 return delayed[node]
             case Apply("^", (base, Number(exponent))) if float(exponent).is_integer() and abs(exponent) <= 64:
                 return lax.integer_pow(value(base), int(exponent))
+            case Apply("^", (base, exponent)) if logs and varies(base) and not varies(exponent):
+                if parts := sign_and_log(base):
+                    return power_from_log(*parts, value(exponent))
             case Apply("/", (numerator, denominator)) if varies(node):
                 return value(numerator) * reciprocal(value(denominator))
         return _OPERATIONS[node.operation](*map(value, node.arguments))

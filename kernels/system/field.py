@@ -9,12 +9,14 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from kernels.errors import InputError
+from kernels.models.expression import Delayed, Name
 from kernels.models.model import EquationModel, FunctionModel
-from kernels.system.elementary import density
+from kernels.system.elementary import LOG_FLOOR, density
 from kernels.system.evaluate import evaluate
 from kernels.system.structure import ABSENT, Structure
 
 Values = tuple[Array, ...]
+Logs = Mapping[Name | Delayed, Array]
 
 # Stands in for a density of 0 inside a per-capita rate. Its square is still a normal number.
 TRACE = 1e-150
@@ -33,7 +35,7 @@ class Field:
 
     def rates(self, state: Values, past: Values) -> Values:
         """The rates in the solver's coordinates."""
-        growth = self.growth(*self.densities(state, past))
+        growth = self._growth_at(state, past)
         return tuple(
             jnp.where(value > ABSENT, rate, 0.0) if log else rate
             for value, rate, (log,) in zip(state, growth, self.structure.logs, strict=True)
@@ -44,7 +46,7 @@ class Field:
 
         def own_slope(row: int) -> Array:
             def rate(value: Array) -> Array:
-                return self.growth(*self.densities((*state[:row], value, *state[row + 1 :]), ()))[row]
+                return self._growth_at((*state[:row], value, *state[row + 1 :]), ())[row]
 
             return jax.jvp(rate, (state[row],), (jnp.ones_like(state[row]),))[1]
 
@@ -62,14 +64,14 @@ class Field:
         lifted = tuple(value + TRACE if log else value for value, log in zip(values + past, logs, strict=True))
         return self.growth(lifted[: len(values)], lifted[len(values) :])
 
-    def growth(self, values: Values, past: Values) -> Values:
+    def growth(self, values: Values, past: Values, logs: Logs | None = None) -> Values:
         """The per-capita rate of each state that is a logarithm, and the rate of any other."""
         model = self.structure.model
         if isinstance(model, FunctionModel):
             rates = self._call(model, values)
         else:
             assert isinstance(model, EquationModel)
-            rates = tuple(self._from_equations(model, values, past))
+            rates = tuple(self._from_equations(model, values, past, logs))
         return tuple(jnp.broadcast_to(rate, values[0].shape) for rate in rates)
 
     def densities(self, state: Values, past: Values) -> tuple[Values, Values]:
@@ -84,15 +86,27 @@ class Field:
         )
         return values[: len(state)], values[len(state) :]
 
+    def _growth_at(self, state: Values, past: Values) -> Values:
+        """`growth`, from the solver's coordinates."""
+        structure = self.structure
+        inputs: list[Name | Delayed] = [*map(Name, structure.model.states), *structure.delays]
+        plain = (structure.logs & ~structure.ratios)[structure.owners, 0]
+        logs = {
+            node: jnp.where(value < LOG_FLOOR, LOG_FLOOR, value)
+            for node, value, known in zip(inputs, state + past, plain, strict=True)
+            if known
+        }
+        return self.growth(*self.densities(state, past), logs)
+
     def _named_parameters(self) -> dict[str, Array]:
         return {name: self.parameters[row] for row, name in enumerate(self.structure.model.parameters)}
 
-    def _from_equations(self, model: EquationModel, values: Values, past: Values) -> list[Array]:
+    def _from_equations(self, model: EquationModel, values: Values, past: Values, logs: Logs | None) -> list[Array]:
         named = self._named_parameters() | dict(zip(model.states, values, strict=True))
         delayed = dict(zip(self.structure.delays, past, strict=True))
         quotients = self.structure.per_capita
         forms = [each or rate for each, rate in zip(quotients, model.rates, strict=True)]
-        rates = evaluate(forms, named, delayed, model.states)
+        rates = evaluate(forms, named, delayed, model.states, logs)
         for row, name in enumerate(model.states):
             if self.structure.logs[row, 0] and quotients[row] is None:
 

@@ -4,7 +4,7 @@ import pytest
 
 from kernels.runtime.backend import find_device, running_on
 from kernels.system import linear
-from kernels.system.elementary import density, log, power, rough_exp, rough_inverse_fifth_root
+from kernels.system.elementary import density, exp, log, power, rough_exp, rough_inverse_fifth_root
 
 
 @pytest.fixture(autouse=True)
@@ -18,6 +18,14 @@ def test_density_is_the_exponential_above_its_floor():
     np.testing.assert_allclose(jax.jit(density)(x), np.exp(x), rtol=6e-16)
     edges = jax.jit(density)(np.array([-1e300, 0, 1e9, np.nan]))
     np.testing.assert_allclose(edges, [np.exp(-600), 1, np.inf, np.nan], rtol=6e-16)
+
+
+def test_exp_agrees_with_numpy_down_to_underflow():
+    x = np.linspace(-708, 709.7, 20001)
+    np.testing.assert_allclose(jax.jit(exp)(x), np.exp(x), rtol=6e-16)
+    edges = jax.jit(exp)(np.array([-np.inf, -750, 0, 710, np.nan]))
+    np.testing.assert_array_equal(edges, [0, 0, 1, np.inf, np.nan])
+    assert jax.grad(jax.grad(exp))(1.0) == pytest.approx(np.e, rel=1e-15)
 
 
 def test_log_agrees_with_numpy():
