@@ -23,6 +23,9 @@ Roots = Complex[np.ndarray, "cells roots"]
 def rightmost_roots(present: Present, delayed: Delayed, lags: Lags) -> Roots:
     """`ROOTS` roots a cell, rightmost first. Where there are fewer, the rest are -inf."""
     lags = np.where(delayed.any(axis=(2, 3)), lags, 0.0)  # one that has no effect needs no resolving
+    # Transposing keeps the roots. It pays where fewer equations look back than states are looked back on.
+    turned = (delayed.any(axis=(1, 3)).sum(axis=1) < delayed.any(axis=(1, 2)).sum(axis=1))[:, None, None]
+    present, delayed = np.where(turned, present.mT, present), np.where(turned[:, None], delayed.mT, delayed)
     points = _points_needed(present, delayed, lags)
     guesses = np.empty((len(present), ROOTS), complex)
     for count in np.unique(points):

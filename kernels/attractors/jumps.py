@@ -10,9 +10,8 @@ from kernels.attractors.cells import Cells, assign
 from kernels.attractors.memory import NARROWEST
 from kernels.attractors.returns import Return, dot, in_frame, length, times
 from kernels.attractors.search import anchor
-from kernels.runtime.cells import take
 from kernels.stepping import ring
-from kernels.stepping.state import History, Rows
+from kernels.stepping.state import Rows
 from kernels.system.structure import Structure
 
 
@@ -101,11 +100,9 @@ def take_jump(cells: Cells, chosen: Rows, shift: Rows, along: Rows) -> None:
     assign(chosen, *_saved_and_present(cells))
     assign(chosen, (orbit.state, orbit.state + shift), (search.on_trial, True), (search.relaxing, True))
     if orbit.history is not None:
-        jumpers = take(orbit.history, chosen)
-        for column, cell in enumerate(np.flatnonzero(chosen)):
-            search.fallback.history[cell] = History(*(each[..., column].copy() for each in jumpers))
-        change = np.einsum("sprtc,tc->sprc", jumpers.pieces[:, :, :, 2:], along[:, chosen])
-        orbit.history.pieces[:, :, :, 0][..., chosen] = jumpers.pieces[:, :, :, 0] + change
+        for cell in np.flatnonzero(chosen).tolist():
+            search.fallback.history[cell] = ring.set_aside(orbit.history, cell)
+            ring.displace(orbit.history, cell, along[:, cell])
 
 
 def _put_back(cells: Cells, chosen: Rows) -> None:

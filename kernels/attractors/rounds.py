@@ -124,25 +124,28 @@ class Referee:
     def _regroup(self, stage: Stage, cells: Cells, before: Moment, switching: Rows) -> Iterator[tuple[Stage, Cells]]:
         history, notes, steps = cells.orbit.history, cells.notes, cells.orbit.steps
         full = np.zeros_like(switching) if history is None else ring.is_full(history)
-        if stage.slots >= ring.MOST_SLOTS:
+        if stage.slots == ring.MOST_SLOTS:
             self.answers.no_attractor(cells.index[full & self._open(cells)], Regime.undecided)
         still_open = self._open(cells)
         stiff = trouble.turned_stiff(self.engine, cells, before, still_open & (not stage.implicit))
         assign(stiff, (notes.born, steps), (notes.budget, steps + np.ceil((notes.budget - steps) / IMPLICIT_COST)))
         # A round is a quarter to an eighth of the cell's age, so little is stepped in vain, and little is judged.
         doublings = np.frexp(np.clip(cells.age / 4, SHORTEST_ROUND, LONGEST_ROUND))[1] - 1
-        kinds = np.where(still_open, 8 * doublings + 4 * full + 2 * stiff + switching, 0)
+        kinds = np.where(still_open, 8 * doublings + 4 * full + 2 * stiff + switching, 0)  # a number for each mixture
         for kind in np.flatnonzero(np.bincount(kinds)[1:]) + 1:
-            chosen = kinds == kind
-            group = take(cells, chosen)
-            if group.orbit.history is not None and kind & 4:
+            chosen = np.flatnonzero(kinds == kind)
+            group, first = take(cells, chosen), chosen[0]
+            if group.orbit.history is not None and full[first]:
                 group = group._replace(orbit=group.orbit._replace(history=ring.enlarged(group.orbit.history)))
-            if kind & 1 and stage.searching:
+            if switching[first] and stage.searching:
                 group = end_search(self.engine.structure, self.settings, group)
-            elif kind & 1:
+            elif switching[first]:
                 group = begin_search(self.engine.structure, self.settings, group, take(before.state, chosen))
-            searching = group.search is not None
-            # A round of laps, or of histories, costs more to set up.
-            length = max(1 << int(kind >> 3), SHORTEST_ROUND * (4 if searching else 1 if history is None else 2))
-            slots = stage.slots * (ring.GROWTH if kind & 4 else 1)
-            yield Stage(length, searching, stage.implicit or bool(kind & 2), slots), group
+            yield _stage(group, 1 << int(doublings[first]), stage.implicit or bool(stiff[first])), group
+
+
+def _stage(cells: Cells, length: int, implicit: bool) -> Stage:
+    searching, history = cells.search is not None, cells.orbit.history
+    # A round of laps, or of histories, costs more to set up.
+    shortest = SHORTEST_ROUND * (4 if searching else 1 if history is None else 2)
+    return Stage(max(length, shortest), searching, implicit, ring.FIRST_SLOTS if history is None else history.slots)

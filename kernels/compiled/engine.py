@@ -82,7 +82,7 @@ class Engine:
         return Stepper(self.structure, orbit, implicit, self.on_gpu)
 
     def _loop(self, name: str, make: Callable[[], Any], orbit: Orbit, implicit: bool) -> Program:
-        past = 0 if orbit.history is None else orbit.history.pieces[..., 0].nbytes
+        past = 0 if orbit.history is None else orbit.history.pieces.values[0].nbytes
         # The dearer a step, the less a wide block saves, and the more it wastes on the last few cells.
         lanes = 8 if implicit else 16 if past else 64 if self.structure.planar or name == "march" else 32
         return self._program(f"{name} {implicit} {past} {self.on_gpu}", make, self._blocking(lanes, past))

@@ -1,12 +1,14 @@
 """Reading and writing the past of a delay equation, which diffrax does not keep."""
 
-from collections.abc import Sequence
 from functools import partial, reduce
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from kernels.runtime.cells import Records
+from kernels.stepping.quartics import polynomial
 from kernels.stepping.state import History
 from kernels.system.structure import SEGMENT_SAMPLES
 
@@ -27,7 +29,7 @@ class Lookback(NamedTuple):
 
 def look_back(history: History, time: Array) -> Lookback:
     def start(piece: Array) -> Array:
-        return jnp.where(piece <= history.newest, _read(history.starts, piece), jnp.inf)
+        return jnp.where(piece <= history.newest, _start(history, piece), jnp.inf)
 
     upcoming = tuple(tuple(start(cursor + ahead) for ahead in range(1, REACH + 1)) for cursor in history.cursors)
     return Lookback(history, time, upcoming)
@@ -61,33 +63,30 @@ def record(lookback: Lookback, piece: Array, length: Array, accepted: Array, *, 
     """Append an accepted step. A rejected one is written too, to the slot that the next will overwrite."""
     history = lookback.history
     newest = history.newest + accepted
-    slot = (history.newest + 1) & (len(history.starts) - 1)
+    slot = (history.newest + 1) & (history.slots - 1)
     cursors = [
         jnp.where(lag <= length, newest, _piece_at(lookback, row, lookback.time - lag + length))
         for row, lag in enumerate(history.lags)
     ]
-    starts, paces, pieces = _write(
-        (history.starts, history.paces, history.pieces), (lookback.time, 1 / length, piece), slot, scatter
-    )
-    return History(
-        history.lags, starts, paces, pieces, newest, jnp.where(accepted, jnp.stack(cursors), history.cursors)
-    )
+    spans = _write(history.spans, jnp.stack([lookback.time, 1 / length]), slot, scatter)
+    pieces = _write(history.pieces, piece, slot, scatter)
+    return History(history.lags, spans, pieces, newest, jnp.where(accepted, jnp.stack(cursors), history.cursors))
 
 
 def has_room(history: History) -> Array:
-    return history.newest - reduce(jnp.minimum, history.cursors) < len(history.starts) - 2
+    return history.newest - reduce(jnp.minimum, history.cursors) < history.slots - 2
 
 
 def sample_segment(history: History, time: Array) -> Array:
     """The remembered states at even times over the longest lag: (samples * states, 1 + tangents, lanes)."""
-    slots = len(history.starts)
+    slots = history.slots
     shares = jnp.arange(1.0, SEGMENT_SAMPLES + 1)[:, None] / SEGMENT_SAMPLES
     moments = time - shares * reduce(jnp.maximum, history.lags)
 
     def bisect(_: int, search: tuple[Array, Array]) -> tuple[Array, Array]:
         piece, stride = search
         later = jnp.minimum(piece + stride, history.newest)
-        return jnp.where(_read(history.starts, later) <= moments, later, piece), stride // 2
+        return jnp.where(_start(history, later) <= moments, later, piece), stride // 2
 
     oldest = jnp.broadcast_to(reduce(jnp.minimum, history.cursors), moments.shape)
     pieces, _ = lax.fori_loop(0, slots.bit_length() - 1, bisect, (oldest, jnp.asarray(slots // 2, oldest.dtype)))
@@ -95,45 +94,41 @@ def sample_segment(history: History, time: Array) -> Array:
     return samples.reshape(-1, *samples.shape[2:])
 
 
-def time_derivative(history: History) -> Array:
-    """The orbit's rate over its past, as pieces: (slots, 5 powers, states, lanes)."""
-    slopes = history.pieces[:, 1:, :, 0] * jnp.arange(1.0, 5.0)[:, None, None] * history.paces[:, None, None]
-    return jnp.concatenate([slopes, jnp.zeros_like(slopes[:, :1])], axis=1)
-
-
 def _piece_at(lookback: Lookback, lag: int, moment: Array) -> Array:
     cursor = lookback.history.cursors[lag]
     return sum(((start <= moment).astype(cursor.dtype) for start in lookback.upcoming[lag]), cursor)
 
 
+def _start(history: History, piece: Array) -> Array:
+    return _read(history.spans, piece, 2)[..., 0]
+
+
 def _evaluate(history: History, piece: Array, moment: Array) -> Array:
-    share = (moment - _read(history.starts, piece)) * _read(history.paces, piece)
-    powers = _read(history.pieces, piece)
-    return reduce(lambda value, power: value * share + powers[power], (3, 2, 1, 0), powers[4])
+    """(states, 1 + tangents, ..., lanes)"""
+    span, powers = _read(history.spans, piece, 2), jnp.split(_read(history.pieces, piece, history.piece_size), 5, -1)
+    value = polynomial(powers, ((moment - span[..., 0]) * span[..., 1])[..., None, None])
+    return jnp.moveaxis(value, (-1, -2), (0, 1))
 
 
-def _read(ring: Array, piece: Array) -> Array:
-    """Each lane's own slot. A gather from the flattened ring compiles to plain loads."""
-    lanes, stride = ring.shape[-1], ring[0].size
-    first = (piece & (len(ring) - 1)) * stride + jnp.arange(lanes)
-    places = first + lanes * jnp.arange(stride // lanes).reshape(*ring.shape[1:-1], *[1] * piece.ndim)
-    return ring.ravel().at[places].get(mode="promise_in_bounds", wrap_negative_indices=False)
+def _read(ring: Records, piece: Array, size: int) -> Array:
+    """Each lane's own slot, of `size` entries: (..., lanes, the ring's middle axes, entries)."""
+    read = jax.vmap(partial(lax.dynamic_slice_in_dim, slice_size=size, axis=-1, allow_negative_indices=False))
+    for _ in piece.shape[:-1]:
+        read = jax.vmap(read, (None, 0))
+    return read(ring.values, size * (piece & (ring.values.shape[-1] // size - 1)))
 
 
-def _write(rings: Sequence[Array], entries: Sequence[Array], slot: Array, scatter: bool) -> list[Array]:
+def _write(ring: Records, new: Array, slot: Array, scatter: bool) -> Records:
     """Set a different slot in each lane. A scatter would stop XLA compiling the CPU's loop whole."""
+    first = slot * new.shape[-2]
     if scatter:
-        lanes = jnp.arange(len(slot))
-        return [
-            ring.at[slot, ..., lanes].set(jnp.moveaxis(new, -1, 0)) for ring, new in zip(rings, entries, strict=True)
-        ]
+        return Records(jax.vmap(partial(lax.dynamic_update_slice_in_dim, axis=-1), (0, -1, 0))(ring.values, new, first))
 
-    def write_lane(new: Array, lane: Array, ring: Array) -> Array:
-        row = lax.dynamic_index_in_dim(slot, lane, keepdims=False, allow_negative_indices=False).astype(lane.dtype)
-        column = lax.dynamic_slice_in_dim(new, lane, 1, -1, allow_negative_indices=False)[None]
-        return lax.dynamic_update_slice(ring, column, (row, *[0] * (ring.ndim - 2), lane), allow_negative_indices=False)
+    def write_lane(lane: Array, values: Array) -> Array:
+        place, entries = (
+            lax.dynamic_index_in_dim(each, lane, -1, False, allow_negative_indices=False) for each in (first, new)
+        )
+        corner = (lane, *[jnp.zeros_like(lane)] * (values.ndim - 2), place.astype(lane.dtype))
+        return lax.dynamic_update_slice(values, entries[None], corner, allow_negative_indices=False)
 
-    # A loop for each ring: XLA would fuse two writes into one, which it then cannot do in place.
-    return [
-        lax.fori_loop(0, len(slot), partial(write_lane, new), ring) for ring, new in zip(rings, entries, strict=True)
-    ]
+    return Records(lax.fori_loop(0, len(slot), write_lane, ring.values))

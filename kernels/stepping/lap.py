@@ -8,8 +8,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from kernels.stepping import tangents as perturbations
+from kernels.stepping.quartics import interpolant, polynomial
 from kernels.stepping.state import Lap, Orbit, Sensitivity
-from kernels.stepping.stepper import Attempt, Lanes, Motion, Stepper, interpolant, polynomial
+from kernels.stepping.stepper import Attempt, Lanes, Motion, Stepper
 from kernels.system.elementary import rough_exp
 from kernels.system.field import Values
 

@@ -2,49 +2,65 @@
 
 import numpy as np
 
+from kernels.runtime.cells import Records, put
 from kernels.stepping.state import History, Rows
 
-FIRST_SLOTS, MOST_SLOTS = 64, 16384
+FIRST_SLOTS, MOST_SLOTS = 32, 16384
 GROWTH = 4  # each length of ring is compiled for, so there are few of them
 
 
 def constant_history(values: Rows, lags: Rows) -> History:
     """One piece, which reaches back for ever."""
     count = values.shape[-1]
-    starts, pieces = np.zeros((FIRST_SLOTS, count)), np.zeros((FIRST_SLOTS, 5, len(values), 1, count))
-    starts[0], pieces[0, 0, :, 0] = -1e300, values
-    return History(lags, starts, np.zeros_like(starts), pieces, np.zeros(count, int), np.zeros(lags.shape, int))
+    spans, pieces = np.zeros((count, FIRST_SLOTS * 2)), np.zeros((count, 1, FIRST_SLOTS * 5 * len(values)))
+    spans[:, 0], pieces[:, 0, : len(values)] = -1e300, values.T
+    return History(lags, Records(spans), Records(pieces), np.zeros(count, int), np.zeros(lags.shape, int))
 
 
 def is_full(history: History) -> Rows:
-    return history.newest - history.cursors.min(axis=0) >= len(history.starts) - 2
+    return history.newest - history.cursors.min(axis=0) >= history.slots - 2
 
 
 def enlarged(history: History) -> History:
     """Repeating the ring keeps every piece in the slot of its number, modulo the new length."""
-    starts, paces, pieces = (np.concatenate([ring] * GROWTH) for ring in history[1:4])
-    return history._replace(starts=starts, paces=paces, pieces=pieces)
+    copies = min(GROWTH, MOST_SLOTS // history.slots)
+    spans, pieces = (Records(np.tile(ring.values, copies)) for ring in (history.spans, history.pieces))
+    return history._replace(spans=spans, pieces=pieces)
+
+
+def set_aside(history: History, cell: int) -> History:
+    """A copy of one cell's past."""
+    one = slice(cell, cell + 1)
+    spans, pieces = (Records(ring.values[one].copy()) for ring in (history.spans, history.pieces))
+    lags, newest, cursors = (rows[..., one].copy() for rows in (history.lags, history.newest, history.cursors))
+    return History(lags, spans, pieces, newest, cursors)
 
 
 def restore(history: History, cell: int, saved: History) -> None:
-    """Put back one cell's past, which may have been saved from a shorter ring."""
-    while len(saved.starts) < len(history.starts):
+    """Put back one cell's past, which may have been set aside from a shorter ring."""
+    while saved.slots < history.slots:
         saved = enlarged(saved)
-    for whole, part in zip(history, saved, strict=True):
-        whole[..., cell] = part
+    put(history, np.array([cell]), saved)
+
+
+def displace(history: History, cell: int, along: np.ndarray) -> None:
+    """Move one cell's past by so much of each perturbation across the orbit, that is, of all but the first."""
+    pieces = history.pieces.values[cell]
+    pieces[0] += np.einsum("t,te->e", along, pieces[2:])
 
 
 def with_tangents(history: History, count: int) -> History:
     """The orbit's past, with room for so many perturbations, which are all 0."""
-    pieces = np.zeros((*history.pieces.shape[:3], 1 + count, len(history.newest)))
-    pieces[:, :, :, 0] = history.pieces[:, :, :, 0]
-    return history._replace(pieces=pieces)
+    orbit = history.pieces.values[:, 0]
+    pieces = np.zeros((len(orbit), 1 + count, orbit.shape[1]))
+    pieces[:, 0] = orbit
+    return history._replace(pieces=Records(pieces))
 
 
 def extremes(history: History) -> tuple[Rows, Rows]:
     """The least and greatest value of each remembered state over the longest lag, at the steps' beginnings."""
-    slots = len(history.starts)
-    age = (history.newest - np.arange(slots)[:, None]) & (slots - 1)
-    in_use = (age <= history.newest - history.cursors.min(axis=0))[:, None]
-    values = history.pieces[:, 0, :, 0]
-    return values.min(axis=0, where=in_use, initial=np.inf), values.max(axis=0, where=in_use, initial=-np.inf)
+    oldest = history.cursors.min(axis=0)
+    pieces = np.minimum(oldest + np.arange((history.newest - oldest).max() + 1)[:, None], history.newest)
+    orbit = history.pieces.values[:, 0].reshape(len(oldest), history.slots, 5, -1)
+    values = orbit[np.arange(len(oldest)), pieces & (history.slots - 1), 0]
+    return values.min(axis=0).T, values.max(axis=0).T

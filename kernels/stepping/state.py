@@ -1,6 +1,8 @@
-"""What the host and the compiled loop hand to each other. Every array ends in the cell axis."""
+"""What the host and the compiled loop hand to each other. All `Rows` end in the cell axis."""
 
 from typing import Any, NamedTuple
+
+from kernels.runtime.cells import Records
 
 # NumPy on the host and JAX in the loop.
 Rows = Any
@@ -13,11 +15,18 @@ class History(NamedTuple):
     """
 
     lags: Rows  # (lags)
-    starts: Rows  # (slots) when each piece begins
-    paces: Rows  # (slots) 1 over its duration
-    pieces: Rows  # (slots, 5 powers, remembered states, 1 + tangents): the orbit, then each perturbation
+    spans: Records  # (cells, slots * 2) when each piece begins, and 1 over its duration
+    pieces: Records  # (cells, 1 + tangents, slots * 5 powers * remembered states): the orbit, then each perturbation
     newest: Rows
     cursors: Rows  # (lags) the piece that each lag has reached
+
+    @property
+    def slots(self) -> int:
+        return self.spans.values.shape[-1] // 2
+
+    @property
+    def piece_size(self) -> int:
+        return self.pieces.values.shape[-1] // self.slots
 
 
 class Orbit(NamedTuple):

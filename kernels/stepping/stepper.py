@@ -10,6 +10,7 @@ from jax import Array, lax
 
 from kernels.stepping import history as past
 from kernels.stepping.implicit import DIAGONAL, LanewiseKvaerno5, implicit_step
+from kernels.stepping.quartics import interpolant, polynomial
 from kernels.stepping.solvers import Trial, explicit_step
 from kernels.stepping.state import History, Orbit
 from kernels.system import linear
@@ -178,18 +179,16 @@ class Stepper:
         return Motion(tuple(units), tangents, tuple(jnp.full_like(each, 1e100) for each in lanes.value.integrals))
 
     def _piece(self, lanes: Lanes, attempt: Attempt) -> Array:
-        """The step's interpolant of the remembered states, in the layout of the history."""
-
-        def remembered(motion: Motion) -> Array:
-            rows = [motion.state[state][None] for state in self.structure.remembered]
-            if motion.tangents:
-                perturbations = [motion.tangents[state] for state in self.structure.remembered]
-                rows = [jnp.concatenate(both) for both in zip(rows, perturbations, strict=True)]
-            return jnp.stack(rows)
-
-        trial = attempt.trial
-        ends = map(remembered, (lanes.value, trial.value, lanes.rate, trial.rate, trial.bulge))
-        return jnp.stack(interpolant(attempt.length, *ends))
+        """The step's interpolant of the remembered states: (1 + tangents, 5 powers * states, lanes)."""
+        trial, rows = attempt.trial, []
+        ends = (lanes.value, trial.value, lanes.rate, trial.rate, trial.bulge)
+        for state in self.structure.remembered:
+            rows.append(interpolant(attempt.length, *(each.state[state][None] for each in ends)))
+            if lanes.value.tangents:
+                rows.append(interpolant(attempt.length, *(each.tangents[state] for each in ends)))
+        # One concatenation: XLA does not vectorise nested ones.
+        table = jnp.concatenate([part for power in zip(*rows, strict=True) for part in power])
+        return table.reshape(5 * len(self.structure.remembered), -1, len(attempt.length)).swapaxes(0, 1)
 
     def _extension_error(self, lanes: Lanes, attempt: Attempt, tolerances: list[Array]) -> Array:
         """A step longer than a lag reads its own beginning from the last piece, extended. How far off was that?"""
@@ -211,16 +210,6 @@ class Stepper:
                     error, jnp.abs(beyond[column, 0] - trial.value.state[state]) / tolerances[state] / 64
                 )
         return error
-
-
-def interpolant(length: Array, start: Array, end: Array, start_rate: Array, end_rate: Array, bulge: Array) -> Values:
-    """A step as a quartic in the share of it that has passed, constant term first."""
-    change, first, last = end - start, length * start_rate, length * end_rate
-    return start, first, 3 * change - 2 * first - last + bulge, first + last - 2 * change - 2 * bulge, bulge
-
-
-def polynomial(powers: Values, share: Array) -> Array:
-    return reduce(lambda value, power: value * share + power, reversed(powers))
 
 
 def _step_factor(error: Array) -> Array:

@@ -5,6 +5,7 @@ import numpy as np
 from jax import Array, lax
 
 from kernels.stepping import history as past
+from kernels.stepping import past_tangents
 from kernels.stepping.state import Lap
 from kernels.stepping.stepper import Lanes
 from kernels.system.elementary import log
@@ -38,12 +39,10 @@ def seed(structure: Structure, lanes: Lanes, lap: Lap) -> Lanes:
     lanes = lanes._replace(value=lanes.value._replace(tangents=tuple(present)))
     if lanes.history is None:
         return lanes
-    pieces = lanes.history.pieces[:, :, :, 1:]
-    levels = np.zeros((*pieces.shape[:-1], 1))
-    levels[:, 0] = random.normal(size=levels[:, 0].shape)
-    pieces = jnp.where(missing, levels * sizes[np.array(structure.remembered)][:, None], pieces)
-    pieces = jnp.where(along, past.time_derivative(lanes.history)[:, :, :, None], pieces)
-    return _with_past(lanes, pieces)
+    remembered = np.array(structure.remembered)
+    levels = random.normal(size=(lanes.history.slots, len(remembered), structure.tangents))
+    history = past_tangents.with_levels(lanes.history, missing, levels, sizes[remembered])
+    return lanes._replace(history=past_tangents.pointed_along(history, along[0]))
 
 
 def renormalise(structure: Structure, lanes: Lanes, lap: Lap, moved: Array, fresh: Array) -> tuple[Lanes, Lap]:
@@ -116,13 +115,7 @@ def _transformed(lanes: Lanes, lap: Lap, transform: Array, chosen: Array) -> Lan
         value=lanes.value._replace(tangents=mix_states(lanes.value.tangents)),
         rate=lanes.rate._replace(tangents=mix_states(lanes.rate.tangents)),
     )
-    return lanes if lanes.history is None else _with_past(lanes, mix(lanes.history.pieces[:, :, :, 1:]))
-
-
-def _with_past(lanes: Lanes, perturbations: Array) -> Lanes:
-    assert lanes.history is not None
-    pieces = jnp.concatenate([lanes.history.pieces[:, :, :, :1], perturbations], axis=3)
-    return lanes._replace(history=lanes.history._replace(pieces=pieces))
+    return lanes._replace(history=lanes.history and past_tangents.mixed(lanes.history, transform, chosen))
 
 
 def _product(left: Array, right: Array) -> Array:

@@ -9,6 +9,7 @@ from kernels.attractors.cells import new_cells
 from kernels.attractors.search import begin_search
 from kernels.runtime.backend import UNTUNED, find_device, running_on, tuned_flags
 from kernels.runtime.blocks import Blocking, Packing, Program, over_blocks
+from kernels.runtime.cells import Records, join, take
 from kernels.settings import Settings
 from kernels.stepping.lap import run_lap
 from kernels.stepping.march import march
@@ -48,10 +49,7 @@ def loop(name, kind, blocking, **options):
         def function(both):
             return run_lap(Stepper(structure, both[0], **options), both[1])
 
-    return over_blocks(function, given, blocking)[0], (
-        np.int64(1),
-        jax.ShapeDtypeStruct((given.height, blocking.chunk), float),
-    )
+    return over_blocks(function, given, blocking)[0], (np.int64(1), *given.arguments(blocking.chunk))
 
 
 @pytest.mark.parametrize("count", [1, 4, 7, 8, 19])
@@ -60,6 +58,21 @@ def test_a_program_takes_any_number_of_cells(count):
     result = doubling([])({"value": value})
     np.testing.assert_array_equal(result["twice"], 2 * value)
     assert result["positive"].tolist() == [False] + [True] * (count - 1)
+
+
+@pytest.mark.parametrize("count", [1, 7, 19])
+def test_records_stay_with_their_cells(count):
+    def add(cells):
+        return Records(cells[0].values + cells[1][:, None]), cells[0].values[:, 2]
+
+    entries, number = np.arange(3.0 * count).reshape(count, 3), 100.0 * np.arange(count)
+    cells, even = (Records(entries), number), np.arange(count) % 2 == 0
+    order = np.argsort(~even, kind="stable")
+    sums, last = Program("adding", lambda: add, Blocking(4, 8), find_device("cpu"))(
+        join([take(cells, even), take(cells, ~even)])
+    )
+    np.testing.assert_array_equal(sums.values, (entries + number[:, None])[order])
+    np.testing.assert_array_equal(last, entries[order, 2])
 
 
 def test_the_cache_spares_a_second_compilation_unless_it_is_damaged_or_shared(tmp_path, monkeypatch):

@@ -1,0 +1,48 @@
+"""Changing the past of a delay equation's perturbations. Each is one long row a lane, which vectorises well."""
+
+from functools import reduce
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from kernels.runtime.cells import Records
+from kernels.stepping.state import History
+
+
+def with_levels(history: History, chosen: Array, levels: np.ndarray, sizes: Array) -> History:
+    """Make each piece of the `chosen` (tangents, lanes) constant, at `levels` (slots, states, tangents) of `sizes`."""
+    quartics = np.pad(np.moveaxis(levels, -1, 0)[:, :, None], ((0, 0), (0, 0), (0, 4), (0, 0)))
+    constants = jnp.asarray(quartics.reshape(len(chosen), -1))
+
+    def overwrite(tangent: Array, pieces: Array) -> Array:
+        old = lax.dynamic_index_in_dim(pieces, 1 + tangent, 1, keepdims=False)
+        new = constants[tangent] * jnp.tile(sizes.T, 5 * history.slots)
+        return _overwritten(pieces, 1 + tangent, jnp.where(chosen[tangent][:, None], new, old))
+
+    # Most laps keep the perturbations of the last.
+    count = len(chosen) * chosen.any()
+    return history._replace(pieces=Records(lax.fori_loop(0, count, overwrite, history.pieces.values)))
+
+
+def pointed_along(history: History, chosen: Array) -> History:
+    """In the chosen lanes, the first perturbation becomes the orbit's own rate."""
+    pieces, states = history.pieces.values, history.piece_size // 5
+    orders = np.tile(np.repeat([1.0, 2.0, 3.0, 4.0, 0.0], states), history.slots)
+    paces = jnp.repeat(history.spans.values[:, 1::2], history.piece_size, axis=1)
+    slopes = jnp.where(orders > 0, jnp.roll(pieces[:, 0], -states, axis=1) * orders * paces, 0.0)
+    return history._replace(pieces=Records(_overwritten(pieces, 1, jnp.where(chosen[:, None], slopes, pieces[:, 1]))))
+
+
+def mixed(history: History, triangle: Array, chosen: Array) -> History:
+    """In the chosen lanes, each perturbation becomes a sum of itself and the earlier ones, by its column of weights."""
+    pieces = history.pieces.values
+    columns = [pieces[:, 0]]
+    for tangent in range(len(triangle)):
+        terms = [triangle[row, tangent][:, None] * pieces[:, 1 + row] for row in range(tangent + 1)]
+        columns.append(jnp.where(chosen[:, None], reduce(jnp.add, terms), pieces[:, 1 + tangent]))
+    return history._replace(pieces=Records(jnp.stack(columns, axis=1)))
+
+
+def _overwritten(pieces: Array, column: int | Array, new: Array) -> Array:
+    return lax.dynamic_update_index_in_dim(pieces, new, column, 1, allow_negative_indices=False)
