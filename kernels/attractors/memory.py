@@ -142,7 +142,8 @@ def _blank_lap(structure: Structure, count: int) -> Lap:
         integrals=zeros(size),
         divergence=zeros(),
         sensitivity=Sensitivity(zeros(), zeros()) if structure.planar else None,
-        armed=np.zeros(count, bool),
+        behind_since=np.full(count, np.inf),
+        grazed=np.zeros(count, bool),
         returned=np.zeros(count, bool),
         tangents=tangents,
     )

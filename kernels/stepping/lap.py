@@ -14,13 +14,17 @@ from kernels.stepping.stepper import Attempt, Lanes, Motion, Stepper
 from kernels.system.elementary import rough_exp
 from kernels.system.field import Values
 
+# An orbit that is on one side of the plane for fewer steps than this may, on another loop, be there only inside a step.
+GRAZING = 1.5
+
 
 class _Watch(NamedTuple):
     low: Values
     high: Values
     offset: Array  # how far the orbit is past the plane
     landing: Array  # the step that would end on the plane, once one has overshot it
-    armed: Array
+    behind_since: Array
+    grazed: Array
     returned: Array
     sensitivity: Sensitivity | None
 
@@ -34,11 +38,11 @@ def run_lap(stepper: Stepper, lap: Lap) -> tuple[Orbit, Lap]:
     low, high = (tuple(jnp.where(lap.fresh, orbit.state, extreme)) for extreme in (orbit.low, orbit.high))
     anchor = jnp.where(lap.fresh, orbit.state, lap.anchor[:size])
     heading = jnp.where(lap.fresh, jnp.stack(lanes.rate.state), lap.heading[:size])
-    plane = _Plane(tuple(anchor), tuple(lap.weights**2 * heading), tuple(lap.weights), lap.near)
+    plane = _Plane(tuple(anchor), tuple(lap.weights**2 * heading), tuple(lap.weights), lap.near, lap.began)
     unlimited = jnp.full_like(lanes.time, jnp.inf)
     sensitivity = jax.tree.map(lambda each: jnp.where(lap.fresh, 0.0, each), lap.sensitivity)
-    offset, returned = plane.offset(lanes.value.state), jnp.zeros_like(lap.armed)
-    watch = _Watch(low, high, offset, unlimited, lap.armed, returned, sensitivity)
+    offset, returned = plane.offset(lanes.value.state), jnp.zeros_like(lap.grazed)
+    watch = _Watch(low, high, offset, unlimited, lap.behind_since, lap.grazed, returned, sensitivity)
     if lap.tangents is None:
         lanes, watch = _steps(stepper, plane, (lanes, watch), unlimited)
         segment, divergence = jnp.stack(lanes.value.state), lanes.value.integrals[size]
@@ -50,7 +54,8 @@ def run_lap(stepper: Stepper, lap: Lap) -> tuple[Orbit, Lap]:
     return stepper.finish(lanes, watch.low, watch.high), lap._replace(
         fresh=jnp.zeros_like(lap.fresh),
         integrals=jnp.stack(lanes.value.integrals[:size]),
-        armed=watch.armed,
+        behind_since=watch.behind_since,
+        grazed=watch.grazed,
         returned=watch.returned,
         sensitivity=watch.sensitivity,
     )
@@ -71,7 +76,11 @@ def _begin(stepper: Stepper, lap: Lap) -> tuple[Lanes, Lap]:
         seeded = perturbations.seed(stepper.structure, plain._replace(value=value), lap)
         value, history = seeded.value, seeded.history
     lanes = stepper.start(value, orbit.time, orbit.step, orbit.steps, history)
-    return lanes, lap._replace(began=jnp.where(lap.fresh, orbit.time, lap.began), armed=lap.armed & ~lap.fresh)
+    return lanes, lap._replace(
+        began=jnp.where(lap.fresh, orbit.time, lap.began),
+        behind_since=jnp.where(lap.fresh, jnp.inf, lap.behind_since),
+        grazed=lap.grazed & ~lap.fresh,
+    )
 
 
 class _Plane(NamedTuple):
@@ -79,6 +88,7 @@ class _Plane(NamedTuple):
     normal: Values
     weights: Values
     near: Array
+    began: Array
 
     def across(self, vector: Values) -> Array:
         return reduce(jnp.add, map(jnp.multiply, self.normal, vector))
@@ -136,12 +146,12 @@ def _cross(
     stepper: Stepper, plane: _Plane, lanes: Lanes, attempt: Attempt, watch: _Watch, accurate: Array
 ) -> tuple[Array, _Watch]:
     """Accept the accurate steps, except those that overshoot the plane: these are tried again, to end on it."""
-    trial = attempt.trial
+    trial, now, armed = attempt.trial, lanes.time + attempt.length, watch.behind_since < jnp.inf
     offset, speed = plane.offset(trial.value.state), plane.across(trial.rate.state)
     # What is left of the way is made up along a straight line, whose error is the square of this share of a step.
     slack = 3 * jnp.sqrt(stepper.orbit.rtol) * lanes.step * speed
-    on_plane = watch.armed & (jnp.abs(offset) < slack)
-    overshot = accurate & watch.armed & (offset > 0) & (watch.offset < 0) & ~on_plane
+    on_plane = armed & (jnp.abs(offset) < slack)
+    overshot = accurate & armed & (offset > 0) & (watch.offset < 0) & ~on_plane
     accepted = accurate & ~overshot
     crossed = accepted & on_plane
     close = plane.squared_distance(trial.value.state, plane.anchor) < plane.near**2 * plane.squared_distance(
@@ -151,11 +161,16 @@ def _cross(
         watch.offset, offset, attempt.length * plane.across(lanes.rate.state), attempt.length * speed
     )
     leaving = accepted & (offset < 0) & (offset < watch.offset) & (plane.near > 0)
+    stay = jnp.where(
+        leaving & ~armed, lanes.time - plane.began, jnp.where(crossed & close, now - watch.behind_since, jnp.inf)
+    )
+    grazed = watch.grazed | (stay < GRAZING * lanes.step)
     return accepted, watch._replace(
         offset=jnp.where(accepted, offset, watch.offset),
         landing=jnp.where(overshot, share * attempt.length, jnp.where(accepted, jnp.inf, watch.landing)),
-        armed=(watch.armed | leaving) & ~crossed,
-        returned=watch.returned | (crossed & close),
+        behind_since=jnp.where(crossed, jnp.inf, jnp.where(leaving & ~armed, now, watch.behind_since)),
+        grazed=grazed,
+        returned=watch.returned | (crossed & close & ~grazed),
     )
 
 

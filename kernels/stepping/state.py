@@ -87,6 +87,9 @@ class Lap(NamedTuple):
     integrals: Rows  # (states) of each state over the lap
     divergence: Rows  # the integral of the Jacobian's trace; only in a plane
     sensitivity: Sensitivity | None  # only in a plane
-    armed: Rows  # the orbit is behind the plane, so its next crossing counts
+    behind_since: Rows  # when the orbit went behind the plane, so that its next crossing counts; inf if it has not
+    # It barely crosses the plane, as when the anchor is beside a peak. A return may then be missed, and the next would
+    # give a multiple of the period, so none counts until there is a new anchor.
+    grazed: Rows
     returned: Rows
     tangents: Tangents | None

@@ -72,6 +72,12 @@ def test_grazing_has_two_steady_states_between_its_folds():
     assert (outcome.mean[0] > 0.3).tolist() == [True, False, True, False]
 
 
+def test_hutchinsons_period_is_that_of_one_loop_wherever_the_lap_begins():
+    # The cycle has one peak, and its period grows smoothly from 4 delays, so a missed return shows as a jump.
+    period = classify(named("hutchinson"), {"tau": np.linspace(1.6, 3, 3000)}).period
+    np.testing.assert_allclose(period[1:], period[:-1], rtol=0.01, equal_nan=False)
+
+
 def test_hutchinson():
     outcome = classify(named("hutchinson"), {"tau": [0, 1.5, math.pi / 2 - 1e-3, math.pi / 2 + 1e-3, 1.7]})
     assert regimes(outcome) == [*["E2"] * 3, *["limit_cycle"] * 2]
