@@ -99,7 +99,9 @@ class Referee:
         structure, search = self.engine.structure, cells.search
         calm, surveying = overdue.copy(), search.lap.near == 0
         if overdue.any():
-            calm &= ~oscillating(structure, cells, search.lap.anchor[: structure.size], self.settings.rtol)
+            # A batch has many loops, and may well begin in a trough and end on a peak. That must not end its streak.
+            since, excess = search.lap.anchor[: structure.size], np.where(surveying, 1.001, 1.5)
+            calm &= ~oscillating(structure, cells, since, self.settings.rtol, excess)
             shooting.give_up_laps(structure, self.settings, cells, overdue & ~surveying)
         if search.survey is not None:
             if (overdue & surveying).any():

@@ -16,10 +16,10 @@ RARE, BRISK, FAINT = 1e-5, 0.05, 1e-9
 TIGHTEST = 1e-4
 
 
-def oscillating(structure: Structure, cells: Cells, since: Rows, rtol: float) -> Rows:
-    """Some state has turned round since then, by more than the solver's noise."""
+def oscillating(structure: Structure, cells: Cells, since: Rows, rtol: float, excess: Rows = 1.5) -> Rows:
+    """Some state has turned round since then: its range is `excess` times its net change, and above the noise."""
     orbit = cells.orbit
-    turned = orbit.high - orbit.low > 1.5 * np.abs(orbit.state - since)
+    turned = orbit.high - orbit.low > excess * np.abs(orbit.state - since)
     return (turned & (swings(structure, cells) > 100 * rtol)).any(axis=0)
 
 

@@ -5,6 +5,7 @@ from scipy.special import lambertw
 from kernels.attractors.delay_roots import rightmost_roots
 from kernels.classify import classify
 from kernels.outcome import Failure
+from kernels.settings import Settings
 from tests.kernels.attractors.systems import MACKEY_GLASS, labels, named, regimes, written
 
 
@@ -32,6 +33,12 @@ def test_delayed_refuge_values():
     assert regimes(outcome) == ["E2", "limit_cycle", "E1"]
     assert outcome.mean[:, 0] == pytest.approx([1.532523, 2.595320], rel=1e-6)
     assert outcome.period[1] == pytest.approx(20.59674, rel=1e-5)
+
+
+def test_scalar_chaos_is_found_in_one_streak_wherever_its_batches_end():
+    # At 0.005 e-folds a step, the 400 that chaos needs take 80,000 steps.
+    outcome = classify(MACKEY_GLASS, {"tau": 17 + 1e-9 * np.arange(8)}, Settings(max_steps=130_000))
+    assert regimes(outcome) == ["chaos"] * 8
 
 
 def test_mackey_glass_doubles_its_period_and_turns_chaotic():
