@@ -47,8 +47,10 @@ def on_local_cluster(work: Work, tiles: Sequence[Tile], workers: int) -> Finishe
 def loopback_client() -> Iterator[tuple["Client", str]]:
     """A new scheduler that only this machine can reach, with no workers yet: a client of it, and its address."""
     from distributed import Client, LocalCluster
+    from distributed.utils import silence_logging_cmgr
 
-    cluster = LocalCluster(
+    start = functools.partial(
+        LocalCluster,
         n_workers=0,
         host=LOOPBACK,
         protocol="tcp",
@@ -56,7 +58,8 @@ def loopback_client() -> Iterator[tuple["Client", str]]:
         scheduler_kwargs={"dashboard": False},
         silence_logs=logging.CRITICAL,
     )
-    with cluster, Client(cluster, set_as_default=False) as client:
+    # The cluster's own silence ends before its last connections do, and each of those may log a traceback.
+    with silence_logging_cmgr(logging.CRITICAL), start() as cluster, Client(cluster, set_as_default=False) as client:
         yield client, cluster.scheduler_address
 
 
