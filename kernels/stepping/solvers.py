@@ -54,19 +54,23 @@ class LanewiseTsit5(LanewiseSolver):
 
     `unrolled` writes the stages out, so that XLA fuses them. A loop over them, as in the stock solver, takes 1.5 to 3
     times as long to run, but a sixth as long to compile; it needs the state as one array.
+
+    `inner_args`, if given, replaces `args` in every unrolled stage but the last.
     """
 
     interpolation_cls: ClassVar[Any] = diffrax.Tsit5.interpolation_cls
     unrolled: bool
+    inner_args: Any = None
 
     def step(self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any, solver_state: Any, made_jump: Any) -> Any:
         tableau, length = diffrax.Tsit5.tableau, terms.contr(t0, t1)
         # The last stage is the new point, so its rate opens the next step.
         first = self.func(terms, t0, y0, args) if made_jump else solver_state
 
-        def stage(slope: Any, fraction: Any) -> tuple[Any, Any]:
+        def stage(slope: Any, fraction: Any, inner: bool = False) -> tuple[Any, Any]:
             value = jax.tree.map(lambda start, each: start + length * each, y0, slope)
-            return value, self.func(terms, t0 + fraction * length, value, args)
+            arguments = self.inner_args if inner and self.inner_args is not None else args
+            return value, self.func(terms, t0 + fraction * length, value, arguments)
 
         y1, rates = _unrolled(stage, first) if self.unrolled else _looped(stage, first)
         error = jax.tree.map(lambda slope: length * slope, _combine(tableau.b_error, rates))
@@ -74,10 +78,10 @@ class LanewiseTsit5(LanewiseSolver):
         return y1, error, {"y0": y0, "y1": y1, "k": increments, "rates": rates}, rates[-1], diffrax.RESULTS.successful
 
 
-def _unrolled(stage: Callable[[Any, Any], tuple[Any, Any]], first: Any) -> tuple[Any, list[Any]]:
-    rates = [first]
-    for weights, fraction in zip(diffrax.Tsit5.tableau.a_lower, diffrax.Tsit5.tableau.c, strict=True):
-        value, rate = stage(_combine(weights, rates), float(fraction))
+def _unrolled(stage: Callable[[Any, Any, bool], tuple[Any, Any]], first: Any) -> tuple[Any, list[Any]]:
+    tableau, rates = diffrax.Tsit5.tableau, [first]
+    for weights, fraction in zip(tableau.a_lower, tableau.c, strict=True):
+        value, rate = stage(_combine(weights, rates), float(fraction), len(rates) < len(tableau.c))
         rates.append(rate)
     return value, rates
 
@@ -106,9 +110,11 @@ def _bulge_weights() -> np.ndarray:
     return 16 * (midpoint - solution / 2 - (identity[0] - identity[-1]) / 8)
 
 
-def explicit_step(field: VectorField, value: Any, rate: Any, length: Array, arguments: Any, unrolled: bool) -> Trial:
+def explicit_step(
+    field: VectorField, value: Any, rate: Any, length: Array, arguments: Any, unrolled: bool, inner: Any = None
+) -> Trial:
     if unrolled:
-        return _step(LanewiseTsit5(True), field, value, rate, length, arguments)
+        return _step(LanewiseTsit5(True, inner), field, value, rate, length, arguments)
     unpack = Packing(value).unpack
 
     def packed(tree: Any) -> Array:

@@ -14,8 +14,8 @@ from kernels.stepping.quartics import interpolant, polynomial
 from kernels.stepping.solvers import Trial, explicit_step
 from kernels.stepping.state import History, Orbit
 from kernels.system import linear
-from kernels.system.elementary import rough_inverse_fifth_root
-from kernels.system.field import Field, Values
+from kernels.system.elementary import density, rough_inverse_fifth_root
+from kernels.system.field import Field, Origin, Values
 from kernels.system.structure import ABSENT, Structure
 
 LONGEST_STEP = 1e200
@@ -38,6 +38,7 @@ class Lanes(NamedTuple):
     step: Array
     steps: Array
     history: History | None
+    densities: dict[int, Array]  # those of the next step's `Origin`
 
 
 class Attempt(NamedTuple):
@@ -51,13 +52,14 @@ class Stepper:
     def __init__(self, structure: Structure, orbit: Orbit, implicit: bool, on_gpu: bool):
         """`orbit` is read for what stays fixed: parameters, tolerances and quota."""
         self.structure, self.orbit, self.implicit, self.on_gpu = structure, orbit, implicit, on_gpu
+        self._unrolled = not implicit and structure.size <= linear.UNROLLED
         # Without the barrier, XLA would cut the rows out of their table again in every step.
         self._parameters = lax.optimization_barrier(tuple(orbit.parameters))
 
     def start(self, value: Motion, time: Array, step: Array, steps: Array, history: History | None) -> Lanes:
         lookback = history and past.look_back(history, time)
-        rate = self._rates(jnp.zeros_like(time), value, (self._parameters, lookback))
-        return Lanes(value, rate, time, step, steps, history)
+        rate = self._rates(jnp.zeros_like(time), value, (self._parameters, lookback, None))
+        return Lanes(value, rate, time, step, steps, history, self._densities(value))
 
     def may_go_on(self, lanes: Lanes) -> Array:
         within_quota = lanes.steps < self.orbit.quota
@@ -67,14 +69,14 @@ class Stepper:
         lookback = lanes.history and past.look_back(lanes.history, lanes.time)
         if lookback is not None:
             length = jnp.minimum(length, past.longest_step(lookback))
-        arguments = (self._parameters, lookback)
+        arguments = (self._parameters, lookback, None)
         if self.implicit:
             solver = LanewiseKvaerno5(self._chord(lanes, length, arguments), self._newton_units(lanes))
             trial = implicit_step(self._rates, lanes.value, lanes.rate, length, solver, arguments)
         else:
-            trial = explicit_step(
-                self._rates, lanes.value, lanes.rate, length, arguments, self.structure.size <= linear.UNROLLED
-            )
+            # The step's end has exact densities, so the error estimate sees any that went astray inside it.
+            inside = (self._parameters, lookback, Origin(lanes.value.state, lanes.densities))
+            trial = explicit_step(self._rates, lanes.value, lanes.rate, length, arguments, self._unrolled, inside)
         tolerances = self._tolerances(lanes.value.state, trial.value.state)
         errors = [jnp.abs(error) / allowed for error, allowed in zip(trial.error.state, tolerances, strict=True)]
         attempt = Attempt(length, trial, reduce(jnp.maximum, errors), lookback)
@@ -84,10 +86,10 @@ class Stepper:
 
     def settle(self, lanes: Lanes, attempt: Attempt, active: Array, accepted: Array) -> Lanes:
         """Move the lanes whose step is accepted, and size the next step of all that are active."""
-        value, rate = jax.tree.map(
+        value, rate, densities = jax.tree.map(
             lambda new, old: jnp.where(accepted, new, old),
-            (attempt.trial.value, attempt.trial.rate),
-            (lanes.value, lanes.rate),
+            (attempt.trial.value, attempt.trial.rate, self._densities(attempt.trial.value)),
+            (lanes.value, lanes.rate, lanes.densities),
         )
         history = attempt.lookback and past.record(
             attempt.lookback, self._piece(lanes, attempt), attempt.length, accepted, scatter=self.on_gpu
@@ -96,7 +98,7 @@ class Stepper:
         keep = ~active | ((attempt.length < lanes.step) & (attempt.error <= 0.5))
         step = jnp.where(keep, lanes.step, jnp.minimum(attempt.length * _step_factor(attempt.error), LONGEST_STEP))
         time = jnp.where(accepted, lanes.time + attempt.length, lanes.time)
-        return Lanes(value, rate, time, step, jnp.where(active, lanes.steps + 1, lanes.steps), history)
+        return Lanes(value, rate, time, step, jnp.where(active, lanes.steps + 1, lanes.steps), history, densities)
 
     def finish(self, lanes: Lanes, low: Values, high: Values) -> Orbit:
         return self.orbit._replace(
@@ -110,9 +112,14 @@ class Stepper:
             history=lanes.history,
         )
 
+    def _densities(self, value: Motion) -> dict[int, Array]:
+        """A state in a ratio is left out, as it counts in full however far it has fallen."""
+        plain = (self.structure.logs & ~self.structure.ratios)[:, 0] & self._unrolled
+        return {row: density(each) for row, each in enumerate(value.state) if plain[row]}
+
     def _rates(self, elapsed: Array, value: Motion, arguments: Any) -> Motion:
-        parameters, lookback = arguments
-        field = Field(self.structure, parameters)
+        parameters, lookback, origin = arguments
+        field = Field(self.structure, parameters, origin)
         before, tangents_before = self._delayed(elapsed, value, lookback)
         if not value.integrals:
             return Motion(field.rates(value.state, before))

@@ -23,6 +23,15 @@ _HALF_LOG_2 = math.log(2) / 2
 _TAYLOR = Polynomial([1 / math.factorial(order + 1) for order in range(18)])
 _SHORTENED = _TAYLOR.convert(kind=Chebyshev, domain=[-_HALF_LOG_2, _HALF_LOG_2]).cutdeg(10)
 _EXP_SERIES = [1.0, *_SHORTENED.convert(kind=Polynomial).coef.tolist()]
+_SIXTEENTH_ROOT_SERIES = [16.0**-order / math.factorial(order) for order in range(5)]  # of exp(x / 16)
+_WIDEST_CHANGE = 25.0  # that quartic turns round at -25.5
+
+
+def _horner(coefficients: list[float], x: Array) -> Array:
+    value = jnp.full_like(x, coefficients[-1])
+    for coefficient in coefficients[-2::-1]:
+        value = value * x + coefficient
+    return value
 
 
 def _half_power_of_two(n: Array) -> Array:
@@ -37,10 +46,7 @@ def _exp(x: Array, lowest: float) -> Array:
     # x = n log 2 + r
     n = jnp.floor(bounded * (1 / math.log(2)) + 0.5)
     r = (bounded - n * _LOG_2_HIGH) - n * _LOG_2_LOW
-    twice = jnp.full_like(r, 2 * _EXP_SERIES[-1])
-    for coefficient in _EXP_SERIES[-2::-1]:
-        twice = twice * r + 2 * coefficient
-    return twice * _half_power_of_two(n)
+    return _horner([2 * each for each in _EXP_SERIES], r) * _half_power_of_two(n)
 
 
 @_exp.defjvp
@@ -57,6 +63,21 @@ def exp(x: Array) -> Array:
 def density(x: Array) -> Array:
     """exp(x), but no less than e^-600: a density stays above 0, and at that floor has no effect on anything."""
     return _exp(x, LOG_FLOOR)
+
+
+@jax.custom_jvp
+def growth_factor(change: Array) -> Array:
+    """exp(change) for the change in a log density within one step, at a third of the cost.
+
+    It is the 16th power of a quartic, and errs by change^5 / 8e6. That is of the order of Tsit5's own error in
+    following an exponential, and a small part of it. Beyond 25 either way it stays level.
+    """
+    bounded = jnp.where(change < -_WIDEST_CHANGE, -_WIDEST_CHANGE, change)
+    bounded = jnp.where(bounded > _WIDEST_CHANGE, _WIDEST_CHANGE, bounded)
+    return _horner(_SIXTEENTH_ROOT_SERIES, bounded) ** 16
+
+
+growth_factor.defjvps(lambda change, value, _: change * value)
 
 
 @jax.custom_jvp

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -11,7 +12,7 @@ from jax import Array, lax
 from kernels.errors import InputError
 from kernels.models.expression import Delayed, Name
 from kernels.models.model import EquationModel, FunctionModel
-from kernels.system.elementary import LOG_FLOOR, density
+from kernels.system.elementary import LOG_FLOOR, density, growth_factor
 from kernels.system.evaluate import evaluate
 from kernels.system.structure import ABSENT, Structure
 
@@ -23,12 +24,20 @@ TRACE = 1e-150
 _LOG_FLOOR_IN_RATIOS = -340.0
 
 
+class Origin(NamedTuple):
+    """Where a step began. Inside the step, a density is found from its change since then."""
+
+    state: Values
+    densities: Mapping[int, Array]  # by row
+
+
 @dataclass(frozen=True)
 class Field:
     """`past` has one entry for each of the structure's `delays`."""
 
     structure: Structure
     parameters: Sequence[Array] | Array
+    origin: Origin | None = None
 
     def lags(self) -> list[Array]:
         return evaluate(self.structure.lags, self._named_parameters(), {})
@@ -81,10 +90,15 @@ class Field:
         both = state + past
         narrowed = iter(_narrow_gaps([value for value, ratio in zip(both, ratios, strict=True) if ratio]))
         values = tuple(
-            density(next(narrowed) if ratio else value) if log else value
-            for value, log, ratio in zip(both, logs, ratios, strict=True)
+            self._density(row, next(narrowed) if ratio else value) if log else value
+            for row, (value, log, ratio) in enumerate(zip(both, logs, ratios, strict=True))
         )
         return values[: len(state)], values[len(state) :]
+
+    def _density(self, row: int, value: Array) -> Array:
+        if self.origin is None or row not in self.origin.densities:
+            return density(value)
+        return self.origin.densities[row] * growth_factor(value - self.origin.state[row])
 
     def _growth_at(self, state: Values, past: Values) -> Values:
         """`growth`, from the solver's coordinates."""
