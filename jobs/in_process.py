@@ -22,7 +22,9 @@ def in_this_process(work: Work, tiles: Sequence[Tile]) -> Finished:
         if following is not None:
             computing = _in_background(partial(compute_tile, work, store, following))
         try:
-            yield computed.tile, computed.write(store)
+            finished = computed.tile, computed.write(store)
+            del computed  # or its results would be held until the next tile's are ready
+            yield finished
         except (Exception, GeneratorExit):
             with contextlib.suppress(Exception):
                 computing()  # Python can crash if it exits while a thread is inside compiled code

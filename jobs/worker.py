@@ -13,6 +13,8 @@ import sys
 import threading
 from collections.abc import Iterator, Mapping, Sequence
 
+from jobs.allocator import keep_freed_memory
+
 LOOPBACK = "127.0.0.1"
 _ONE_THREAD = dict.fromkeys(("PJRT_NPROC", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
@@ -73,4 +75,5 @@ async def _serve() -> None:
 
 
 if __name__ == "__main__":
+    keep_freed_memory()
     asyncio.run(_serve())

@@ -11,7 +11,7 @@ from kernels.stepping import tangents as perturbations
 from kernels.stepping.quartics import interpolant, polynomial
 from kernels.stepping.state import Lap, Orbit, Sensitivity
 from kernels.stepping.stepper import Attempt, Lanes, Motion, Stepper
-from kernels.system.elementary import rough_exp
+from kernels.system.elementary import greater, lesser, rough_exp
 from kernels.system.field import Values
 
 # An orbit that is on one side of the plane for fewer steps than this may, on another loop, be there only inside a step.
@@ -114,7 +114,7 @@ def _steps(stepper: Stepper, plane: _Plane, carry: _Carry, pause: Array) -> _Car
 
     def step(carry: _Carry) -> _Carry:
         (lanes, watch), active = carry, active_lanes(carry)
-        attempt = stepper.attempt(lanes, jnp.minimum(lanes.step, watch.landing))
+        attempt = stepper.attempt(lanes, lesser(watch.landing, lanes.step))
         accepted, watch = _cross(stepper, plane, lanes, attempt, watch, active & (attempt.error <= 1))
         watch = _note_sensitivity(plane, lanes, _note_extremes(lanes, attempt, watch, accepted), accepted)
         return stepper.settle(lanes, attempt, active, accepted), watch
@@ -193,8 +193,8 @@ def _note_extremes(lanes: Lanes, attempt: Attempt, watch: _Watch, accepted: Arra
         turn = polynomial(powers, start_rate / (start_rate - end_rate))
         inside = jnp.where(start_rate * end_rate < 0, turn, end)
         return (
-            jnp.where(accepted, jnp.minimum(low, jnp.minimum(inside, end)), low),
-            jnp.where(accepted, jnp.maximum(high, jnp.maximum(inside, end)), high),
+            jnp.where(accepted, lesser(lesser(inside, end), low), low),
+            jnp.where(accepted, greater(greater(inside, end), high), high),
         )
 
     trial = attempt.trial

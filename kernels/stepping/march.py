@@ -1,10 +1,10 @@
 """The plain loop: step each orbit up to its quota, and note its extremes."""
 
-import jax.numpy as jnp
 from jax import Array, lax
 
 from kernels.stepping.state import Orbit
 from kernels.stepping.stepper import Lanes, Motion, Stepper
+from kernels.system.elementary import greater, lesser
 from kernels.system.field import Values
 
 _Carry = tuple[Lanes, Values, Values]
@@ -20,7 +20,7 @@ def march(stepper: Stepper) -> Orbit:
         attempt = stepper.attempt(lanes, lanes.step)
         lanes = stepper.settle(lanes, attempt, active, active & (attempt.error <= 1))
         state = lanes.value.state
-        return lanes, tuple(map(jnp.minimum, low, state)), tuple(map(jnp.maximum, high, state))
+        return lanes, tuple(map(lesser, state, low)), tuple(map(greater, state, high))
 
     orbit = stepper.orbit
     state = tuple(orbit.state)

@@ -14,7 +14,7 @@ from kernels.stepping.quartics import interpolant, polynomial
 from kernels.stepping.solvers import Trial, explicit_step
 from kernels.stepping.state import History, Orbit
 from kernels.system import linear
-from kernels.system.elementary import density, rough_inverse_fifth_root
+from kernels.system.elementary import density, greater, lesser, rough_inverse_fifth_root
 from kernels.system.field import Field, Origin, Values
 from kernels.system.structure import ABSENT, Structure
 
@@ -96,7 +96,7 @@ class Stepper:
         )
         # A step that was cut short to land somewhere says nothing against the length that was wanted.
         keep = ~active | ((attempt.length < lanes.step) & (attempt.error <= 0.5))
-        step = jnp.where(keep, lanes.step, jnp.minimum(attempt.length * _step_factor(attempt.error), LONGEST_STEP))
+        step = jnp.where(keep, lanes.step, lesser(LONGEST_STEP, attempt.length * _step_factor(attempt.error)))
         time = jnp.where(accepted, lanes.time + attempt.length, lanes.time)
         return Lanes(value, rate, time, step, jnp.where(active, lanes.steps + 1, lanes.steps), history, densities)
 
@@ -153,7 +153,7 @@ class Stepper:
                 allowed.append(rtol * (1 + 1e-3 * jnp.where(first > ABSENT, jnp.abs(first), 0.0)))
             else:
                 # A rare population can come back, so its digits count far below any absolute tolerance.
-                allowed.append(rtol * jnp.maximum(jnp.abs(first), jnp.abs(last)) + (1e-40 if population else atol))
+                allowed.append(rtol * greater(jnp.abs(first), jnp.abs(last)) + (1e-40 if population else atol))
         return allowed
 
     def _chord(self, lanes: Lanes, length: Array, arguments: Any) -> Callable[[Motion], Motion]:
@@ -221,4 +221,4 @@ class Stepper:
 
 def _step_factor(error: Array) -> Array:
     """0.9 error^(-1/5), within a factor of 5."""
-    return 0.9 * rough_inverse_fifth_root(jnp.where(error < 2e3, jnp.where(error > 2e-4, error, 2e-4), 2e3))
+    return 0.9 * rough_inverse_fifth_root(greater(lesser(error, 2e3), 2e-4))

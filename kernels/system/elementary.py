@@ -27,6 +27,19 @@ _SIXTEENTH_ROOT_SERIES = [16.0**-order / math.factorial(order) for order in rang
 _WIDEST_CHANGE = 25.0  # that quartic turns round at -25.5
 
 
+def lesser(new: Array | float, old: Array | float) -> Array:
+    """`old` if either is NaN. This is one instruction, where `jnp.minimum` takes five to pass every NaN on."""
+    return jnp.where(new < old, new, old)
+
+
+def greater(new: Array | float, old: Array | float) -> Array:
+    return jnp.where(new > old, new, old)
+
+
+def _clipped(x: Array, lowest: float, highest: float) -> Array:
+    return lesser(highest, greater(lowest, x))
+
+
 def _horner(coefficients: list[float], x: Array) -> Array:
     value = jnp.full_like(x, coefficients[-1])
     for coefficient in coefficients[-2::-1]:
@@ -42,7 +55,7 @@ def _half_power_of_two(n: Array) -> Array:
 
 @partial(jax.custom_jvp, nondiff_argnums=(1,))
 def _exp(x: Array, lowest: float) -> Array:
-    bounded = jnp.where(x < lowest, lowest, jnp.where(x > 710.0, 710.0, x))
+    bounded = _clipped(x, lowest, 710.0)
     # x = n log 2 + r
     n = jnp.floor(bounded * (1 / math.log(2)) + 0.5)
     r = (bounded - n * _LOG_2_HIGH) - n * _LOG_2_LOW
@@ -72,9 +85,7 @@ def growth_factor(change: Array) -> Array:
     It is the 16th power of a quartic, and errs by change^5 / 8e6. That is of the order of Tsit5's own error in
     following an exponential, and a small part of it. Beyond 25 either way it stays level.
     """
-    bounded = jnp.where(change < -_WIDEST_CHANGE, -_WIDEST_CHANGE, change)
-    bounded = jnp.where(bounded > _WIDEST_CHANGE, _WIDEST_CHANGE, bounded)
-    return _horner(_SIXTEENTH_ROOT_SERIES, bounded) ** 16
+    return _horner(_SIXTEENTH_ROOT_SERIES, _clipped(change, -_WIDEST_CHANGE, _WIDEST_CHANGE)) ** 16
 
 
 growth_factor.defjvps(lambda change, value, _: change * value)
@@ -135,11 +146,11 @@ def _power_slopes(values: tuple[Array, Array], changes: tuple[Array, Array]) -> 
 
 def rough_exp(x: Array) -> Array:
     """exp(x) to within a factor of 1.5, between e^-300 and e^300."""
-    return 2 * _half_power_of_two(jnp.where(x < 300.0, jnp.where(x > -300.0, x, -300.0), 300.0) * (1 / math.log(2)))
+    return 2 * _half_power_of_two(greater(lesser(x, 300.0), -300.0) * (1 / math.log(2)))
 
 
 def rough_inverse_fifth_root(x: Array) -> Array:
     """x^(-1/5) to within 0.5%, for sizing steps. A float's bits are nearly its logarithm; Newton does the rest."""
-    fifth = (lax.bitcast_convert_type(x, jnp.int64) >> 32) * (2**32 // 5)
+    fifth = lax.shift_right_logical(lax.bitcast_convert_type(x, jnp.int64), jnp.int64(32)) * (2**32 // 5)
     guess = lax.bitcast_convert_type(int(1.2 * 1022.94 * 2**_MANTISSA_BITS) - fifth, jnp.float64)
     return guess * (1.2 - 0.2 * x * guess**5)

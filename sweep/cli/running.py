@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import sweep
+from jobs.allocator import keep_freed_memory
 from kernels.errors import InputError
 from sweep.cli.common import JsonOption, note, print_json
 
@@ -45,6 +46,7 @@ def run(
     from sweep.running import compute
 
     _check_picture(plot, output)
+    keep_freed_memory()
     summary = compute(
         job, output, Resources(workers, scheduler, device), overwrite, progress=True, tile_cells=tile_cells
     )
@@ -70,6 +72,7 @@ def retry(
     from sweep.running import recompute
 
     _check_picture(plot, path)
+    keep_freed_memory()
     _conclude(recompute(path, None, max_steps, Resources(workers, scheduler, device), progress=True), plot, as_json)
 
 

@@ -1,0 +1,19 @@
+"""Keeping freed memory for the next round, in the processes that are ours: the command's and its workers'."""
+
+import ctypes
+import platform
+
+_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # as in glibc's malloc.h
+_KEPT_BYTES = 1 << 28
+_LARGEST_KEPT_ARRAY = 1 << 25  # the most that glibc accepts
+
+
+def keep_freed_memory() -> None:
+    """Each round makes and frees arrays of megabytes.
+
+    glibc hands those back to the system, which then clears every page again: a twentieth of a fast model's time.
+    """
+    if platform.libc_ver()[0] == "glibc":
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(_MMAP_THRESHOLD, _LARGEST_KEPT_ARRAY)
+        mallopt(_TRIM_THRESHOLD, _KEPT_BYTES)
