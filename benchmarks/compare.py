@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import labels
-from benchmarks.peers import PEERS
+from benchmarks.peers import PEERS, in_logs
 from benchmarks.planes import Plane
 from benchmarks.product import run_job, stored
 from kernels.outcome import Regime
@@ -29,7 +29,7 @@ def compare(plane: Plane, folder: Path, device: str, environment: dict[str, str]
         peer = _on_one_core(_peer_rate, plane, name, device)
         ratios = f"{rate / peer:.1f} times as fast, or {cells / cold.seconds / peer:.1f} with nothing cached"
         print(f"  {name:8} {peer:9,.0f} cells/s   sweep is {ratios}")
-    if "heyoka" in plane.peers:
+    if "heyoka" in plane.peers and not plane.has_ratios:
         sample = plane.scattered(LABELLED_CELLS)
         found = {"sweep": labels.of_map(regime[sample], stored(folder, "survivors")[sample])}
         truth, others = _on_one_core(_labels, plane, sample, device)
@@ -47,7 +47,8 @@ def _on_one_core(function, *arguments):
 
 def _peer_rate(plane: Plane, name: str, device: str) -> float:
     make, runs, length = PEERS[name]
-    integrate, cells = make(plane.model, list(plane.axes), device), plane.runs(runs, length)
+    model = in_logs(plane.model) if plane.has_ratios else plane.model
+    integrate, cells = make(model, list(plane.axes), device), plane.runs(runs, length)
     integrate(plane.parameters(cells[:length]))
     parameters = plane.parameters(cells)
     began = time.perf_counter()

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from benchmarks.peers import HEYOKA_BATCH, HORIZON, Parameters, translate
+from benchmarks.peers import HEYOKA_BATCH, HORIZON, Parameters, heyoka_batch, in_logs
 from kernels.models.model import EquationModel
 from kernels.outcome import Regime
 
@@ -27,18 +27,7 @@ def by_thresholds(orbits: np.ndarray) -> np.ndarray:
 
 def by_brute_force(model: EquationModel, parameters: Parameters) -> np.ndarray:
     """heyoka at tolerance 1e-13, in log densities, doubling the horizon until the orbit has stopped changing."""
-    import heyoka
-
-    logs = [heyoka.expression(f"u{index}") for index in range(len(model.states))]
-    # A floor of e^-200 keeps 0/0 away once a population is gone.
-    densities = [heyoka.exp(each) + np.exp(-200.0) for each in logs]
-    names = {**model.parameters, **dict(zip(model.states, densities, strict=True))}
-    names |= {name: heyoka.par[index] for index, name in enumerate(parameters)}
-    system = [
-        (log, translate(rate, names) / each) for log, rate, each in zip(logs, model.rates, densities, strict=True)
-    ]
-    start = np.repeat(np.log(list(model.initial.values()))[:, None], HEYOKA_BATCH, axis=1)
-    solver = heyoka.taylor_adaptive_batch(system, start, tol=1e-13)
+    solver, start = heyoka_batch(in_logs(model), list(parameters), 1e-13)
 
     def settle(values: np.ndarray) -> np.ndarray:
         solver.set_time(0.0)

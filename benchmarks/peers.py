@@ -4,10 +4,12 @@ Each takes a model and its axes, and returns a function that integrates cells. T
 """
 
 import contextlib
+import math
 import operator
 import tempfile
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,7 +20,8 @@ from kernels.models.model import EquationModel
 # Thresholding needs this horizon to get 99.9% of the standard plane right.
 HORIZON, RTOL, ATOL = 4000.0, 1e-7, 1e-10
 DIFFRAX_BATCH, HEYOKA_BATCH = 1024, 8
-MOST_STEPS = 100_000  # at the 0/0 of a ratio-dependent model, a peer would otherwise never finish
+MOST_STEPS = 100_000  # so that one stalled cell cannot hold a peer up for ever
+FLOOR = math.exp(-200)  # added to a density, it keeps 0/0 away once a population is gone
 
 Parameters = Mapping[str, np.ndarray]
 _OPERATORS = {
@@ -32,7 +35,7 @@ _OPERATORS = {
 
 
 def translate(node: Expression, names: Mapping[str, Any], past: Callable[[str, Any], Any] | None = None) -> Any:
-    """An equation in another library's symbols. The benchmark's models need only arithmetic."""
+    """An equation in another library's symbols. Besides arithmetic, it can use the functions that are in `names`."""
     match node:
         case Number(value):
             return value
@@ -41,8 +44,22 @@ def translate(node: Expression, names: Mapping[str, Any], past: Callable[[str, A
         case Delayed(state, lag) if past:
             return past(state, translate(lag, names))
         case Apply(operation, arguments):
-            return _OPERATORS[operation](*(translate(each, names, past) for each in arguments))
+            function = _OPERATORS.get(operation) or names[operation]
+            return function(*(translate(each, names, past) for each in arguments))
     raise ValueError(node)
+
+
+def in_logs(model: EquationModel) -> EquationModel:
+    """The same model, with each state standing for its logarithm."""
+    densities = {name: Apply("+", (Apply("exp", (Name(name),)), Number(FLOOR))) for name in model.states}
+
+    def rewritten(node: Expression) -> Expression:
+        if isinstance(node, Apply):
+            return Apply(node.operation, tuple(map(rewritten, node.arguments)))
+        return densities.get(node.name, node) if isinstance(node, Name) else node
+
+    rates = (Apply("/", pair) for pair in zip(map(rewritten, model.rates), densities.values(), strict=True))
+    return replace(model, rates=tuple(rates), initial={name: math.log(each) for name, each in model.initial.items()})
 
 
 def diffrax_solver(
@@ -55,7 +72,7 @@ def diffrax_solver(
     jax.config.update("jax_enable_x64", True)
 
     def rates(_: Any, state: tuple, parameters: dict) -> tuple:
-        names = dict(model.parameters) | parameters | dict(zip(model.states, state, strict=True))
+        names = {"exp": jax.numpy.exp, **model.parameters, **parameters, **dict(zip(model.states, state, strict=True))}
         return tuple(translate(rate, names) for rate in model.rates)
 
     @jax.jit
@@ -82,17 +99,22 @@ def diffrax_solver(
     return integrate
 
 
-def heyoka_solver(
-    model: EquationModel, axes: Sequence[str], device: str, times: np.ndarray | None = None
-) -> Callable[[Parameters], np.ndarray]:
+def heyoka_batch(model: EquationModel, axes: Sequence[str], tolerance: float) -> tuple[Any, np.ndarray]:
+    """An integrator whose parameters are the axes, and the state that it starts from."""
     import heyoka
 
     states = [heyoka.expression(f"s{index}") for index in range(len(model.states))]
-    names = {**model.parameters, **dict(zip(model.states, states, strict=True))}
+    names = {"exp": heyoka.exp, **model.parameters, **dict(zip(model.states, states, strict=True))}
     names |= {name: heyoka.par[index] for index, name in enumerate(axes)}
     start = np.repeat(np.array(list(model.initial.values()))[:, None], HEYOKA_BATCH, axis=1)
     system = [(state, translate(rate, names)) for state, rate in zip(states, model.rates, strict=True)]
-    solver = heyoka.taylor_adaptive_batch(system, start, tol=RTOL)
+    return heyoka.taylor_adaptive_batch(system, start, tol=tolerance), start
+
+
+def heyoka_solver(
+    model: EquationModel, axes: Sequence[str], device: str, times: np.ndarray | None = None
+) -> Callable[[Parameters], np.ndarray]:
+    solver, start = heyoka_batch(model, axes, RTOL)
 
     def solve(values: np.ndarray) -> np.ndarray:
         solver.set_time(0.0)

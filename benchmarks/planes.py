@@ -18,6 +18,8 @@ class Plane:
     axes: dict[str, tuple[float, float]]
     side: int
     peers: tuple[str, ...] = ("diffrax", "heyoka")
+    # In plain densities the peers stall at a ratio's 0/0, so they are given logarithms. Brute force is no truth there.
+    has_ratios: bool = False
 
     @property
     def model(self) -> EquationModel:
@@ -45,7 +47,7 @@ class Plane:
 PLANES = {
     "standard": Plane("holling2-harvest", {"w1": (0.05, 0.40), "w3": (0.3, 1.1)}, 2048),
     "delay": Plane("delayed-refuge", {"beta": (0.0, 0.8), "tau": (0.5, 10.0)}, 256, ("jitcdde",)),
-    "ratio": Plane("ratio-harvest", {"alpha": (0.5, 2.5), "delta": (0.0, 0.6)}, 1024),
+    "ratio": Plane("ratio-harvest", {"alpha": (0.5, 2.5), "delta": (0.0, 0.6)}, 1024, has_ratios=True),
     "infected": Plane("infected-proportional-refuge", {"m": (0.0, 0.9), "rho": (0.01, 0.3)}, 512),
     "user": Plane(str(HERE / "rosenzweig-macarthur.toml"), {"K": (0.5, 8.0), "d": (0.1, 0.9)}, 1024),
     "chaos": Plane(
