@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from kernels.stepping import history as past
@@ -53,6 +54,8 @@ class Stepper:
         """`orbit` is read for what stays fixed: parameters, tolerances and quota."""
         self.structure, self.orbit, self.implicit, self.on_gpu = structure, orbit, implicit, on_gpu
         self._unrolled = not implicit and structure.size <= linear.UNROLLED
+        # The densities that are found from an `Origin`. One in a ratio counts in full however far it has fallen.
+        self._growing_rows = np.flatnonzero(structure.logs & ~structure.ratios & self._unrolled).tolist()
         # Without the barrier, XLA would cut the rows out of their table again in every step.
         self._parameters = lax.optimization_barrier(tuple(orbit.parameters))
 
@@ -75,7 +78,7 @@ class Stepper:
             trial = implicit_step(self._rates, lanes.value, lanes.rate, length, solver, arguments)
         else:
             # The step's end has exact densities, so the error estimate sees any that went astray inside it.
-            inside = (self._parameters, lookback, Origin(lanes.value.state, lanes.densities))
+            inside = (self._parameters, lookback, self._origin(lanes))
             trial = explicit_step(self._rates, lanes.value, lanes.rate, length, arguments, self._unrolled, inside)
         tolerances = self._tolerances(lanes.value.state, trial.value.state)
         errors = [jnp.abs(error) / allowed for error, allowed in zip(trial.error.state, tolerances, strict=True)]
@@ -113,9 +116,12 @@ class Stepper:
         )
 
     def _densities(self, value: Motion) -> dict[int, Array]:
-        """A state in a ratio is left out, as it counts in full however far it has fallen."""
-        plain = (self.structure.logs & ~self.structure.ratios)[:, 0] & self._unrolled
-        return {row: density(each) for row, each in enumerate(value.state) if plain[row]}
+        """A lap has them already, as the rates of its integrals."""
+        return {} if value.integrals else {row: density(value.state[row]) for row in self._growing_rows}
+
+    def _origin(self, lanes: Lanes) -> Origin:
+        densities = lanes.rate.integrals or lanes.densities
+        return Origin(lanes.value.state, {row: densities[row] for row in self._growing_rows})
 
     def _rates(self, elapsed: Array, value: Motion, arguments: Any) -> Motion:
         parameters, lookback, origin = arguments
