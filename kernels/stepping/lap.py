@@ -21,6 +21,7 @@ GRAZING = 1.5
 class _Watch(NamedTuple):
     low: Values
     high: Values
+    turns: Values  # where each state turned round in the last step, or else where it began
     offset: Array  # how far the orbit is past the plane
     landing: Array  # the step that would end on the plane, once one has overshot it
     behind_since: Array
@@ -42,7 +43,7 @@ def run_lap(stepper: Stepper, lap: Lap) -> tuple[Orbit, Lap]:
     unlimited = jnp.full_like(lanes.time, jnp.inf)
     sensitivity = jax.tree.map(lambda each: jnp.where(lap.fresh, 0.0, each), lap.sensitivity)
     offset, returned = plane.offset(lanes.value.state), jnp.zeros_like(lap.grazed)
-    watch = _Watch(low, high, offset, unlimited, lap.behind_since, lap.grazed, returned, sensitivity)
+    watch = _Watch(low, high, low, offset, unlimited, lap.behind_since, lap.grazed, returned, sensitivity)
     if lap.tangents is None:
         lanes, watch = _steps(stepper, plane, (lanes, watch), unlimited)
         segment, divergence = jnp.stack(lanes.value.state), lanes.value.integrals[size]
@@ -51,6 +52,7 @@ def run_lap(stepper: Stepper, lap: Lap) -> tuple[Orbit, Lap]:
         (lanes, watch), lap = _steps_in_bursts(stepper, plane, (lanes, watch), lap)
         assert lap.tangents is not None
         lap = lap._replace(tangents=lap.tangents._replace(present=jnp.stack(lanes.value.tangents)))
+    watch = _note_extremes(lanes, watch)
     return stepper.finish(lanes, watch.low, watch.high), lap._replace(
         fresh=jnp.zeros_like(lap.fresh),
         integrals=jnp.stack(lanes.value.integrals[:size]),
@@ -113,10 +115,10 @@ def _steps(stepper: Stepper, plane: _Plane, carry: _Carry, pause: Array) -> _Car
         return _active(stepper, carry) & (carry[0].steps < pause)
 
     def step(carry: _Carry) -> _Carry:
-        (lanes, watch), active = carry, active_lanes(carry)
+        lanes, watch, active = carry[0], _note_extremes(*carry), active_lanes(carry)
         attempt = stepper.attempt(lanes, lesser(watch.landing, lanes.step))
         accepted, watch = _cross(stepper, plane, lanes, attempt, watch, active & (attempt.error <= 1))
-        watch = _note_sensitivity(plane, lanes, _note_extremes(lanes, attempt, watch, accepted), accepted)
+        watch = _note_sensitivity(plane, lanes, _note_turns(lanes, attempt, watch, accepted), accepted)
         return stepper.settle(lanes, attempt, active, accepted), watch
 
     return lax.while_loop(lambda carry: active_lanes(carry).any(), step, carry)
@@ -184,22 +186,23 @@ def _crossing_share(start: Array, end: Array, start_slope: Array, end_slope: Arr
     return jnp.where((newton > 0) & (newton < 1), newton, secant)
 
 
-def _note_extremes(lanes: Lanes, attempt: Attempt, watch: _Watch, accepted: Array) -> _Watch:
+def _note_turns(lanes: Lanes, attempt: Attempt, watch: _Watch, accepted: Array) -> _Watch:
     """A state turns round inside a step, not at its end, so the turn is found on the interpolant."""
 
-    def extremes(low: Array, high: Array, *ends: Array) -> tuple[Array, Array]:
-        _, end, start_rate, end_rate, _ = ends
-        powers = interpolant(attempt.length, *ends)
-        turn = polynomial(powers, start_rate / (start_rate - end_rate))
-        inside = jnp.where(start_rate * end_rate < 0, turn, end)
-        return (
-            jnp.where(accepted, lesser(lesser(inside, end), low), low),
-            jnp.where(accepted, greater(greater(inside, end), high), high),
-        )
+    def turn(*ends: Array) -> Array:
+        start, _, start_rate, end_rate, _ = ends
+        inside = polynomial(interpolant(attempt.length, *ends), start_rate / (start_rate - end_rate))
+        return jnp.where(accepted & (start_rate * end_rate < 0), inside, start)
 
     trial = attempt.trial
     ends = (each.state for each in (lanes.value, trial.value, lanes.rate, trial.rate, trial.bulge))
-    low, high = zip(*jax.tree.map(extremes, watch.low, watch.high, *ends), strict=True)
+    return watch._replace(turns=tuple(map(turn, *ends)))
+
+
+def _note_extremes(lanes: Lanes, watch: _Watch) -> _Watch:
+    """Of the last step. Noted within it, they would be fused with its other results into a loop too wide for SIMD."""
+    low = tuple(map(lesser, map(lesser, watch.turns, lanes.value.state), watch.low))
+    high = tuple(map(greater, map(greater, watch.turns, lanes.value.state), watch.high))
     return watch._replace(low=low, high=high)
 
 
