@@ -97,11 +97,15 @@ def absolute_tolerance(structure: Structure, settings: Settings, peak: Rows) -> 
 
 def absent(structure: Structure, cells: Cells) -> Rows:
     """The populations that are at exactly 0, and have no way back."""
+    if structure.logs.all():
+        return cells.orbit.state <= ABSENT
     return structure.populations & np.where(structure.logs, cells.orbit.state <= ABSENT, cells.notes.peak == 0)
 
 
 def units(structure: Structure, cells: Cells) -> Rows:
     """What counts as a change of 100% in each of the solver's coordinates."""
+    if structure.logs.all():
+        return np.ones((structure.size, 1))
     size = np.maximum(np.maximum(np.abs(cells.orbit.low), np.abs(cells.orbit.high)), 1e-3 * cells.notes.peak)
     return np.where(structure.logs | (size == 0), 1.0, size)
 
