@@ -82,7 +82,7 @@ def _polished(present: Present, delayed: Delayed, lags: Lags, roots: Roots) -> t
 
     def determinant(z: Roots) -> Roots:
         lagged = np.einsum("crl,clij->crij", np.exp(-z[..., None] * lags[:, None]), delayed)
-        return np.linalg.det(z[..., None, None] * np.eye(present.shape[1]) - present[:, None] - lagged)
+        return _determinant(z[..., None, None] * np.eye(present.shape[1]) - present[:, None] - lagged)
 
     finite = np.isfinite(roots)
     roots = np.where(finite, roots, 0.0)
@@ -93,6 +93,13 @@ def _polished(present: Present, delayed: Delayed, lags: Lags, roots: Roots) -> t
         step = np.where(value == 0, 0.0, value * 1e-8 * scale / (determinant(roots + 1e-8 * scale) - value))
         roots = roots - step
     return np.where(finite & (np.abs(step) <= 1e-4 * scale), roots, -np.inf), scale
+
+
+def _determinant(matrix: np.ndarray) -> np.ndarray:
+    """LAPACK takes longer to set out on a small matrix than the formula takes in all."""
+    if matrix.shape[-1] == 2:
+        return matrix[..., 0, 0] * matrix[..., 1, 1] - matrix[..., 0, 1] * matrix[..., 1, 0]
+    return np.linalg.det(matrix)
 
 
 def _distinct(roots: Roots, scale: np.ndarray) -> Roots:

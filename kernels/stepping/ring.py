@@ -59,8 +59,8 @@ def with_tangents(history: History, count: int) -> History:
 
 def extremes(history: History) -> tuple[Rows, Rows]:
     """The least and greatest value of each remembered state over the longest lag, at the steps' beginnings."""
-    oldest = history.cursors.min(axis=0)
+    oldest, cells = history.cursors.min(axis=0), np.arange(len(history.newest))
     pieces = np.minimum(oldest + np.arange((history.newest - oldest).max() + 1)[:, None], history.newest)
-    orbit = history.pieces.values[:, 0].reshape(len(oldest), history.slots, 5, -1)
-    values = orbit[np.arange(len(oldest)), pieces & (history.slots - 1), 0]
-    return values.min(axis=0).T, values.max(axis=0).T
+    ring, states = history.pieces.values, np.arange(history.piece_size // 5)[:, None, None]
+    values = ring.take(states + (history.piece_size * (pieces & (history.slots - 1)) + ring[0].size * cells))
+    return values.min(axis=1), values.max(axis=1)
