@@ -52,9 +52,10 @@ def read_return(structure: Structure, cells: Cells) -> Return:
         stretch, log_scale = tangents.triangle, tangents.log_scale
     image = np.einsum("sic,ijc->sjc", last, stretch)
     matrix, scale = np.einsum("sic,sjc->ijc", first, image), np.exp(np.minimum(log_scale, 200))
-    values, vector = _eigenvalues(matrix, lap.returned)
-    doubt = np.zeros_like(size)
-    if not structure.follows_every_direction:
+    if structure.follows_every_direction:
+        values, doubt = eigenvalues(matrix, lap.returned), np.zeros_like(size)
+    else:
+        values, vector = _modes(matrix, lap.returned)
         doubt = length(np.abs(times(image, vector) / values[0] - times(first, vector)))
     swing = np.where(lap.weights > 0, swings(structure, cells), 0.0).max(axis=0)
     return Return(
@@ -101,10 +102,23 @@ def _liouville(heading: Rows, end_heading: Rows, divergence: Rows) -> tuple[Rows
     return first, last, np.ones((1, 1, len(divergence))), divergence + np.log(speeds[0] / speeds[1])
 
 
-def _eigenvalues(matrix: Rows, chosen: Rows) -> tuple[Rows, Rows]:
-    """Largest first, and the first one's eigenvector."""
+def eigenvalues(matrix: Rows, chosen: Rows) -> Rows:
+    """Largest first. Two states or three give a matrix so small that a formula is far quicker than LAPACK."""
     if len(matrix) == 1:
-        return matrix[0], np.ones_like(matrix[0])
+        return matrix[0]
+    if len(matrix) != 2:
+        return _modes(matrix, chosen)[0]
+    (a, b), (c, d) = np.where(chosen, matrix, np.nan)
+    middle, square = (a + d) / 2, ((a - d) / 2) ** 2 + b * c
+    split = np.sqrt(np.abs(square))
+    larger = middle + np.copysign(split, middle)
+    # The smaller root comes from the product of the two, which does not cancel.
+    real = np.stack([larger, (a * d - b * c) / np.where(larger == 0, 1.0, larger)])
+    return np.where(square >= 0, real, np.stack([middle + 1j * split, middle - 1j * split]))
+
+
+def _modes(matrix: Rows, chosen: Rows) -> tuple[Rows, Rows]:
+    """The eigenvalues, largest first, and the first one's eigenvector."""
     values, vector = np.full((2, *matrix.shape[1:]), np.nan, complex)
     chosen = chosen & np.isfinite(matrix).all(axis=(0, 1))
     found, vectors = np.linalg.eig(np.moveaxis(matrix[..., chosen], -1, 0))
