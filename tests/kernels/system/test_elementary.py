@@ -4,7 +4,17 @@ import pytest
 
 from kernels.runtime.backend import find_device, running_on
 from kernels.system import linear
-from kernels.system.elementary import density, exp, log, power, rough_exp, rough_inverse_fifth_root
+from kernels.system.elementary import (
+    density,
+    exp,
+    greater,
+    growth_factor,
+    lesser,
+    log,
+    power,
+    rough_exp,
+    rough_inverse_fifth_root,
+)
 
 
 @pytest.fixture(autouse=True)
@@ -26,6 +36,26 @@ def test_exp_agrees_with_numpy_down_to_underflow():
     edges = jax.jit(exp)(np.array([-np.inf, -750, 0, 710, np.nan]))
     np.testing.assert_array_equal(edges, [0, 0, 1, np.inf, np.nan])
     assert jax.grad(jax.grad(exp))(1.0) == pytest.approx(np.e, rel=1e-15)
+
+
+def test_a_growth_factor_errs_by_the_remainder_of_its_series():
+    change = np.linspace(-2, 2, 4001)
+    remainder = 16 * np.abs(change / 16) ** 5 / 120 * np.exp(np.abs(change) / 16)  # Lagrange's bound
+    assert (np.abs(jax.jit(growth_factor)(change) / np.exp(change) - 1) <= remainder + 1e-14).all()
+    assert jax.grad(growth_factor)(0.1) == pytest.approx(np.exp(0.1), rel=1e-11)
+
+
+def test_a_growth_factor_never_falls_as_the_change_grows():
+    factors = np.array(jax.jit(growth_factor)(np.array([-np.inf, *np.linspace(-100, 100, 2001), np.inf])))
+    assert (np.diff(factors) >= 0).all()
+    assert 0 < factors[0] < 1e-9 and 1e10 < factors[-1] < np.inf
+    assert np.isnan(jax.jit(growth_factor)(np.nan))
+
+
+def test_lesser_and_greater_keep_the_old_value_beside_nan():
+    new, old = np.array([1, 3, np.nan, 1]), np.array([2, 2, 2, np.nan])
+    np.testing.assert_array_equal(lesser(new, old), [1, 2, 2, np.nan])
+    np.testing.assert_array_equal(greater(new, old), [2, 3, 2, np.nan])
 
 
 def test_log_agrees_with_numpy():
