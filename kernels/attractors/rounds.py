@@ -15,7 +15,7 @@ from kernels.attractors.cells import Cells, Moment, absolute_tolerance, assign
 from kernels.attractors.cycles import judge_cycles
 from kernels.attractors.memory import NARROWEST
 from kernels.attractors.returns import fixed_point, read_return
-from kernels.attractors.search import begin_search, end_search, oscillating
+from kernels.attractors.search import TURNED, begin_search, end_search, oscillating
 from kernels.attractors.steady import judge_steady
 from kernels.attractors.vanishing import vanishing_together
 from kernels.compiled.engine import Engine
@@ -100,7 +100,7 @@ class Referee:
         calm, surveying = overdue.copy(), search.lap.near == 0
         if overdue.any():
             # A batch has many loops, and may well begin in a trough and end on a peak. That must not end its streak.
-            since, excess = search.lap.anchor[: structure.size], np.where(surveying, 1.001, 1.5)
+            since, excess = search.lap.anchor[: structure.size], np.where(surveying, 1.001, TURNED)
             calm &= ~oscillating(structure, cells, since, self.settings.rtol, excess)
             shooting.give_up_laps(structure, self.settings, cells, overdue & ~surveying)
         if search.survey is not None:

@@ -14,9 +14,11 @@ from kernels.system.structure import Structure
 RARE, BRISK, FAINT = 1e-5, 0.05, 1e-9
 # Laps run at a tolerance that is tighter by up to this factor, as the attraction weakens.
 TIGHTEST = 1e-4
+# A state has turned round if its range is this many times its net change.
+TURNED = 1.5
 
 
-def oscillating(structure: Structure, cells: Cells, since: Rows, rtol: float, excess: Rows = 1.5) -> Rows:
+def oscillating(structure: Structure, cells: Cells, since: Rows, rtol: float, excess: Rows = TURNED) -> Rows:
     """Some state has turned round since then: its range is `excess` times its net change, and above the noise."""
     orbit = cells.orbit
     turned = orbit.high - orbit.low > excess * np.abs(orbit.state - since)

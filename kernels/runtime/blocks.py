@@ -48,7 +48,8 @@ class Packing:
     def arguments(self, cells: int) -> list[jax.ShapeDtypeStruct]:
         return [jax.ShapeDtypeStruct(shape, float) for shape in self.shapes(cells)]
 
-    def split(self, tree: Any) -> tuple[list[Any], list[Any]]:
+    @staticmethod
+    def split(tree: Any) -> tuple[list[Any], list[Any]]:
         """The arrays that go in the table, and those of the records."""
         nodes = jax.tree.leaves(tree, is_leaf=is_records)
         return [node for node in nodes if not is_records(node)], [node.values for node in nodes if is_records(node)]

@@ -163,10 +163,7 @@ def _cross(
         watch.offset, offset, attempt.length * plane.across(lanes.rate.state), attempt.length * speed
     )
     leaving = accepted & (offset < 0) & (offset < watch.offset) & (plane.near > 0)
-    stay = jnp.where(
-        leaving & ~armed, lanes.time - plane.began, jnp.where(crossed & close, now - watch.behind_since, jnp.inf)
-    )
-    grazed = watch.grazed | (stay < GRAZING * lanes.step)
+    grazed = _grazed(plane, lanes, watch, now, leaving & ~armed, crossed & close)
     return accepted, watch._replace(
         offset=jnp.where(accepted, offset, watch.offset),
         landing=jnp.where(overshot, share * attempt.length, jnp.where(accepted, jnp.inf, watch.landing)),
@@ -174,6 +171,13 @@ def _cross(
         grazed=grazed,
         returned=watch.returned | (crossed & close & ~grazed),
     )
+
+
+def _grazed(plane: _Plane, lanes: Lanes, watch: _Watch, now: Array, going_behind: Array, coming_back: Array) -> Array:
+    """The orbit has been on one side of the plane so briefly that it may cross unseen on another loop."""
+    behind = jnp.where(coming_back, now - watch.behind_since, jnp.inf)
+    stay = jnp.where(going_behind, lanes.time - plane.began, behind)
+    return watch.grazed | (stay < GRAZING * lanes.step)
 
 
 def _crossing_share(start: Array, end: Array, start_slope: Array, end_slope: Array) -> Array:

@@ -29,7 +29,7 @@ def enlarged(history: History) -> History:
 
 
 def set_aside(history: History, cell: int) -> History:
-    """A copy of one cell's past."""
+    """A copy of one cell's past. It is called for each cell that jumps, where `take` would be too slow."""
     one = slice(cell, cell + 1)
     spans, pieces = (Records(ring.values[one].copy()) for ring in (history.spans, history.pieces))
     lags, newest, cursors = (rows[..., one].copy() for rows in (history.lags, history.newest, history.cursors))
