@@ -22,7 +22,7 @@ _HALF_LOG_2 = math.log(2) / 2
 # (exp(r) - 1) / r for |r| up to that, as a Chebyshev series, which is two terms shorter than Taylor's.
 _TAYLOR = Polynomial([1 / math.factorial(order + 1) for order in range(18)])
 _SHORTENED = _TAYLOR.convert(kind=Chebyshev, domain=[-_HALF_LOG_2, _HALF_LOG_2]).cutdeg(10)
-_EXP_SERIES = [1.0, *_SHORTENED.convert(kind=Polynomial).coef.tolist()]
+_EXP_SERIES = [1.0, *map(float, _SHORTENED.convert(kind=Polynomial).coef)]
 _SIXTEENTH_ROOT_SERIES = [16.0**-order / math.factorial(order) for order in range(5)]  # of exp(x / 16)
 _WIDEST_CHANGE = 25.0  # that quartic turns round at -25.5
 
