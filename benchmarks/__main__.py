@@ -21,7 +21,10 @@ def main() -> None:
     parser.add_argument("--side", type=int, help="cells along each axis of a plane")
     parser.add_argument("--device", choices=["cpu", "gpu"], default="cpu", help="for sweep and diffrax, on a plane")
     parser.add_argument("--untuned", action="store_true", help="without sweep's XLA flags, on a plane")
+    parser.add_argument("--rounds", type=int, default=1, help="time a plane so often, and take each solver's best")
     arguments = parser.parse_args()
+    if arguments.rounds < 1:
+        parser.error("--rounds must be 1 or more")
     if unknown := set(arguments.names) - {*PLANES, *STUDIES}:
         parser.error(f"no benchmark is called {min(unknown)}")
     for name in arguments.names or ["standard", "delay"]:
@@ -33,7 +36,8 @@ def main() -> None:
             else:
                 plane = replace(PLANES[name], side=arguments.side or PLANES[name].side)
                 print(f"{name}: {plane.model.name}, {plane.side} by {plane.side}", flush=True)
-                compare(plane, Path(folder), arguments.device, {UNTUNED: "1"} if arguments.untuned else {})
+                environment = {UNTUNED: "1"} if arguments.untuned else {}
+                compare(plane, Path(folder), arguments.device, environment, arguments.rounds)
 
 
 if __name__ == "__main__":

@@ -17,25 +17,33 @@ from kernels.outcome import Regime
 LABELLED_CELLS = 4096
 
 
-def compare(plane: Plane, folder: Path, device: str, environment: dict[str, str]) -> None:
+def compare(plane: Plane, folder: Path, device: str, environment: dict[str, str], rounds: int) -> None:
+    """All take turns, and each is given its best round: other work on a shared host can only slow one down."""
     options, cells = ("--workers", "1", "--device", device), plane.side**2
-    cold, cost = (run_job(plane.job(), folder, *options, environment=environment) for _ in range(2))
+    cold, costs, peers = run_job(plane.job(), folder, *options, environment=environment), [], {}
+    for _ in range(rounds):
+        costs.append(run_job(plane.job(), folder, *options, environment=environment))
+        peers = {name: max(peers.get(name, 0), _on_one_core(_peer_rate, plane, name, device)) for name in plane.peers}
+    cost = min(costs)
     regime, rate = stored(folder, "regime"), cells / cost.seconds
     print(f"  sweep    {rate:9,.0f} cells/s   {cost.seconds:.1f} s, or {cold.seconds:.1f} s with nothing cached")
     print(
         f"           {max(cold.megabytes, cost.megabytes):.0f} MB, {(regime >= Regime.undecided).mean():.4%} unanswered"
     )
-    for name in plane.peers:
-        peer = _on_one_core(_peer_rate, plane, name, device)
+    for name, peer in peers.items():
         ratios = f"{rate / peer:.1f} times as fast, or {cells / cold.seconds / peer:.1f} with nothing cached"
         print(f"  {name:8} {peer:9,.0f} cells/s   sweep is {ratios}")
     if "heyoka" in plane.peers and not plane.has_ratios:
-        sample = plane.scattered(LABELLED_CELLS)
-        found = {"sweep": labels.of_map(regime[sample], stored(folder, "survivors")[sample])}
-        truth, others = _on_one_core(_labels, plane, sample, device)
-        known = truth != labels.UNKNOWN
-        shares = [f"{name} {(each == truth)[known].mean():.2%}" for name, each in (found | others).items()]
-        print(f"  right labels, of {known.sum()} random cells that brute force settles: {', '.join(shares)}")
+        _compare_labels(plane, regime, stored(folder, "survivors"), device)
+
+
+def _compare_labels(plane: Plane, regime: np.ndarray, survivors: np.ndarray, device: str) -> None:
+    sample = plane.scattered(LABELLED_CELLS)
+    found = {"sweep": labels.of_map(regime[sample], survivors[sample])}
+    truth, others = _on_one_core(_labels, plane, sample, device)
+    known = truth != labels.UNKNOWN
+    shares = [f"{name} {(each == truth)[known].mean():.2%}" for name, each in (found | others).items()]
+    print(f"  right labels, of {known.sum()} random cells that brute force settles: {', '.join(shares)}")
 
 
 def _on_one_core(function, *arguments):

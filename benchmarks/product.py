@@ -13,7 +13,7 @@ import numpy as np
 SWEEP = str(Path(sys.executable).with_name("sweep"))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, order=True)
 class Cost:
     seconds: float
     megabytes: float  # the peak of the largest process

@@ -23,8 +23,9 @@ def first_atlas(folder: Path) -> None:
 def growth(folder: Path) -> None:
     small, large = replace(STANDARD, side=1295).job(), replace(STANDARD, side=4096).job()
     run_job(large, folder, "--workers", "2", cores=2)  # compiles, also what only one cell in millions needs
-    tenth, one = (run_job(job, folder, "--workers", "1") for job in (small, large))
-    two = run_job(large, folder, "--workers", "2", cores=2)
+    turns = ((small, 1), (large, 1), (large, 2))
+    rounds = [[run_job(job, folder, "--workers", str(count), cores=count) for job, count in turns] for _ in range(2)]
+    tenth, one, two = map(min, *rounds)
     print(f"  4096 by 4096: {one.seconds:.1f} s and {one.megabytes:.0f} MB on one worker")
     time, memory = one.seconds / tenth.seconds, one.megabytes / tenth.megabytes
     print(f"  {time:.1f} times the time and {memory:.2f} times the memory of a tenth of the cells")
