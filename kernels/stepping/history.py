@@ -8,8 +8,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from kernels.runtime.cells import Records
-from kernels.stepping.quartics import polynomial
 from kernels.stepping.state import History
+from kernels.system.elementary import polynomial
 from kernels.system.structure import SEGMENT_SAMPLES
 
 # One step may look back on this many pieces after the first. It keeps the search for a piece short and branch-free.

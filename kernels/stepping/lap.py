@@ -8,10 +8,10 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from kernels.stepping import tangents as perturbations
-from kernels.stepping.quartics import interpolant, polynomial
+from kernels.stepping.quartics import interpolant
 from kernels.stepping.state import Lap, Orbit, Sensitivity
 from kernels.stepping.stepper import Attempt, Lanes, Motion, Stepper
-from kernels.system.elementary import greater, lesser, rough_exp
+from kernels.system.elementary import greater, lesser, polynomial, rough_exp
 from kernels.system.field import Values
 
 # An orbit that is on one side of the plane for fewer steps than this may, on another loop, be there only inside a step.

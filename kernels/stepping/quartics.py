@@ -1,8 +1,5 @@
 """The orbit inside a step."""
 
-from collections.abc import Sequence
-from functools import reduce
-
 from jax import Array
 
 from kernels.system.field import Values
@@ -12,7 +9,3 @@ def interpolant(length: Array, start: Array, end: Array, start_rate: Array, end_
     """A step as a quartic in the share of it that has passed, constant term first."""
     change, first, last = end - start, length * start_rate, length * end_rate
     return start, first, 3 * change - 2 * first - last + bulge, first + last - 2 * change - 2 * bulge, bulge
-
-
-def polynomial(powers: Sequence[Array], share: Array) -> Array:
-    return reduce(lambda value, power: value * share + power, reversed(powers))

@@ -11,11 +11,11 @@ from jax import Array, lax
 
 from kernels.stepping import history as past
 from kernels.stepping.implicit import DIAGONAL, LanewiseKvaerno5, implicit_step
-from kernels.stepping.quartics import interpolant, polynomial
+from kernels.stepping.quartics import interpolant
 from kernels.stepping.solvers import Trial, explicit_step
 from kernels.stepping.state import History, Orbit
 from kernels.system import linear
-from kernels.system.elementary import density, greater, lesser, rough_inverse_fifth_root
+from kernels.system.elementary import density, greater, lesser, polynomial, rough_inverse_fifth_root
 from kernels.system.field import Field, Origin, Values
 from kernels.system.structure import ABSENT, Structure
 

@@ -4,7 +4,8 @@ On a CPU, XLA's own logarithm and power call the C library once a lane, and its 
 """
 
 import math
-from functools import partial
+from collections.abc import Sequence
+from functools import partial, reduce
 
 import jax
 import jax.numpy as jnp
@@ -40,11 +41,9 @@ def _clipped(x: Array, lowest: float, highest: float) -> Array:
     return lesser(highest, greater(lowest, x))
 
 
-def _horner(coefficients: list[float], x: Array) -> Array:
-    value = jnp.full_like(x, coefficients[-1])
-    for coefficient in coefficients[-2::-1]:
-        value = value * x + coefficient
-    return value
+def polynomial(powers: Sequence[Array | float], x: Array) -> Array:
+    """By Horner's rule. The constant term comes first."""
+    return reduce(lambda value, power: value * x + power, reversed(powers[:-1]), jnp.asarray(powers[-1]))
 
 
 def _half_power_of_two(n: Array) -> Array:
@@ -59,7 +58,7 @@ def _exp(x: Array, lowest: float) -> Array:
     # x = n log 2 + r
     n = jnp.floor(bounded * (1 / math.log(2)) + 0.5)
     r = (bounded - n * _LOG_2_HIGH) - n * _LOG_2_LOW
-    return _horner([2 * each for each in _EXP_SERIES], r) * _half_power_of_two(n)
+    return polynomial([2 * each for each in _EXP_SERIES], r) * _half_power_of_two(n)
 
 
 @_exp.defjvp
@@ -85,7 +84,7 @@ def growth_factor(change: Array) -> Array:
     It is the 16th power of a quartic, and errs by change^5 / 8e6. That is of the order of Tsit5's own error in
     following an exponential, and a small part of it. Beyond 25 either way it stays level.
     """
-    return _horner(_SIXTEENTH_ROOT_SERIES, _clipped(change, -_WIDEST_CHANGE, _WIDEST_CHANGE)) ** 16
+    return polynomial(_SIXTEENTH_ROOT_SERIES, _clipped(change, -_WIDEST_CHANGE, _WIDEST_CHANGE)) ** 16
 
 
 growth_factor.defjvps(lambda change, value, _: change * value)
@@ -108,9 +107,7 @@ def log(x: Array) -> Array:
     exponent = (bits - _SQRT_HALF_BITS) >> _MANTISSA_BITS
     mantissa = lax.bitcast_convert_type(bits - (exponent << _MANTISSA_BITS), jnp.float64)
     s = (mantissa - 1) / (mantissa + 1)
-    series = jnp.zeros_like(s)
-    for order in range(21, 0, -2):
-        series = series * (s * s) + 2 / order
+    series = polynomial([2 / order for order in range(1, 22, 2)], s * s)
     value = exponent.astype(float) * math.log(2) + s * series
     return jnp.where(x > 0, jnp.where(x < jnp.inf, value, x), jnp.where(x == 0, -jnp.inf, jnp.nan))
 
