@@ -20,6 +20,7 @@ class Regime(IntEnum):
     diverged = 9
     undecided = 10
     failed = 11
+    heteroclinic = 12
 
 
 class Failure(IntEnum):
@@ -46,3 +47,4 @@ class Outcome:
     exponent_error: Float64[np.ndarray, " cells"]  # the standard error of a Lyapunov exponent, else NaN
     failure: UInt8[np.ndarray, " cells"]
     steps: UInt32[np.ndarray, " cells"]  # solver steps that the answer took
+    drifting: UInt64[np.ndarray, " cells"]  # bit i: state i is a tally that grows for ever, and has NaN values

@@ -17,6 +17,7 @@ class Answers:
             survivors=np.zeros(count, np.uint64),
             failure=np.zeros(count, np.uint8),
             steps=np.zeros(count, np.uint32),
+            drifting=np.zeros(count, np.uint64),
             **{name: np.full((structure.size, count), np.nan) for name in ("minimum", "maximum", "mean")},
             **{name: np.full(count, np.nan) for name in ("period", "exponent", "exponent_error")},
         )
