@@ -18,8 +18,8 @@ from kernels.outcome import Failure, Outcome, Regime
 from kernels.runtime.backend import running_on
 from kernels.runtime.cells import take
 from kernels.settings import Settings
+from kernels.structure.structure import analyse
 from kernels.system.identity import identity
-from kernels.system.structure import analyse
 
 MOST_ENGINES = 16
 _engines: dict[tuple[str, Any, bool], Engine] = {}

@@ -4,7 +4,7 @@ import numpy as np
 
 from kernels.outcome import Failure, Outcome, Regime
 from kernels.stepping.state import Rows
-from kernels.system.structure import Structure
+from kernels.structure.structure import Structure
 
 
 class Answers:

@@ -8,7 +8,7 @@ from kernels.compiled.modes import Modes, Spectrum
 from kernels.settings import Settings
 from kernels.stepping.ring import constant_history
 from kernels.stepping.state import Orbit, Rows
-from kernels.system.structure import ABSENT, Structure
+from kernels.structure.structure import ABSENT, Structure
 
 FIRST_STEP = 0.05
 # A state has diverged once it is this many times the largest start, or 1.

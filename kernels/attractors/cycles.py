@@ -12,7 +12,7 @@ from kernels.outcome import Regime
 from kernels.runtime.cells import take
 from kernels.settings import Settings
 from kernels.stepping.state import Rows
-from kernels.system.structure import Structure
+from kernels.structure.structure import Structure
 
 # The closed orbit must lie within this many tolerances of the lap, and within this share of the loop.
 CLOSED_TOLERANCES, CLOSED_SHARE = 1000, 2e-3

@@ -6,7 +6,7 @@ from kernels.attractors.delay_roots import rightmost_roots
 from kernels.compiled.modes import Modes, Spectrum
 from kernels.compiled.settling import Candidate
 from kernels.stepping.state import Rows
-from kernels.system.structure import Structure
+from kernels.structure.structure import Structure
 
 
 def delay_spectrum(structure: Structure, near: Candidate, lags: Rows) -> Spectrum:

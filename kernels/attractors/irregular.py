@@ -12,7 +12,7 @@ from kernels.outcome import Regime
 from kernels.runtime.cells import take
 from kernels.settings import Settings
 from kernels.stepping.state import Rows
-from kernels.system.structure import Structure
+from kernels.structure.structure import Structure
 
 # In e-folds. A batch is irregular if a perturbation grows by more than a regular orbit's shear could explain.
 IRREGULAR = 8.0

@@ -12,7 +12,7 @@ from kernels.attractors.returns import Return, dot, in_frame, length, times
 from kernels.attractors.search import anchor
 from kernels.stepping import ring
 from kernels.stepping.state import Rows
-from kernels.system.structure import Structure
+from kernels.structure.structure import Structure
 
 
 def as_predicted(structure: Structure, cells: Cells, lap: Return) -> Rows:

@@ -6,7 +6,7 @@ import numpy as np
 
 from kernels.attractors.cells import Cells
 from kernels.stepping.state import Lap, Rows, Sensitivity, Tangents
-from kernels.system.structure import Structure
+from kernels.structure.structure import Structure
 
 # Shares of the loop's size. A crossing counts as a return if it is within `near`, which stays between these.
 WIDEST, NARROWEST = 0.5, 1e-3

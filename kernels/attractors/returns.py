@@ -6,7 +6,7 @@ import numpy as np
 
 from kernels.attractors.cells import Cells, swings
 from kernels.stepping.state import Rows
-from kernels.system.structure import Structure
+from kernels.structure.structure import Structure
 
 # A lap's error is taken to be this many times the tolerance of a step.
 ERRORS_A_LAP = 10

@@ -7,7 +7,7 @@ from kernels.attractors.memory import Search, blank_search
 from kernels.settings import Settings
 from kernels.stepping import ring
 from kernels.stepping.state import Rows
-from kernels.system.structure import Structure
+from kernels.structure.structure import Structure
 
 # A declining population is left out of a lap when its greatest density is below RARE times its peak and it falls by
 # BRISK e-folds a lap, or when it is below FAINT times its peak.

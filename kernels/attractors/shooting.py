@@ -9,7 +9,7 @@ from kernels.attractors.returns import Return, dot, length, times
 from kernels.attractors.search import TIGHTEST, anchor, decline, fit_to_loop, forget_last_lap
 from kernels.settings import Settings
 from kernels.stepping.state import Rows
-from kernels.system.structure import Structure
+from kernels.structure.structure import Structure
 
 # A multiplier within this of 1 magnifies errors enough to need a tighter tolerance.
 WEAK = 0.03

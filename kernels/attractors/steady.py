@@ -11,7 +11,7 @@ from kernels.compiled.settling import NEARBY, Candidate, Probe, in_own_units
 from kernels.runtime.cells import put, take
 from kernels.stepping import ring
 from kernels.stepping.state import Rows
-from kernels.system.structure import Structure
+from kernels.structure.structure import Structure
 
 
 def judge_steady(

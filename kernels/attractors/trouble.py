@@ -9,7 +9,7 @@ from kernels.compiled.newton import Guess, Located
 from kernels.outcome import Failure, Regime
 from kernels.runtime.cells import take
 from kernels.stepping.state import Rows
-from kernels.system.structure import ABSENT, Structure
+from kernels.structure.structure import ABSENT, Structure
 
 END_OF_TIME = 1e200
 EXPLOSIVE_RATE = 1e100

@@ -6,7 +6,7 @@ import numpy as np
 
 from kernels.attractors.cells import Cells, Moment
 from kernels.stepping.state import Rows
-from kernels.system.structure import ABSENT, Structure
+from kernels.structure.structure import ABSENT, Structure
 
 # In natural logarithms: so far below its peak, a population matters only through ratios. A ratio this far from 1
 # acts as 0 or infinity.

@@ -11,8 +11,8 @@ from kernels.compiled.newton import Guess, Located, locate
 from kernels.compiled.settling import Candidate, Probe, Verdict, approach, planar_verdict, verdict
 from kernels.runtime.blocks import Blocking, Program
 from kernels.stepping.state import Lap, Orbit, Rows
+from kernels.structure.structure import Structure
 from kernels.system.field import Field
-from kernels.system.structure import Structure
 
 # The loops do not change these, so they are not copied back.
 _FIXED = ("parameters", "quota", "rtol", "atol")

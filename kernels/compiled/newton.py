@@ -8,9 +8,9 @@ import numpy as np
 from jax import Array, lax
 
 from kernels.stepping.state import Rows
+from kernels.structure.structure import Structure
 from kernels.system import linear
 from kernels.system.field import Field, Values
-from kernels.system.structure import Structure
 
 ITERATIONS = 8
 # The last correction, relative to the state. The error that remains is about its square.

@@ -9,9 +9,9 @@ from jax import Array, lax
 
 from kernels.compiled.newton import Located
 from kernels.stepping.state import Rows
+from kernels.structure.structure import Structure
 from kernels.system.field import Field
 from kernels.system.linear import times
-from kernels.system.structure import Structure
 
 
 class Neighbourhood(NamedTuple):

@@ -15,9 +15,9 @@ from kernels.compiled.modes import Modes, Spectrum, planar_modes
 from kernels.compiled.newton import Guess, Located, locate
 from kernels.compiled.remainder import Neighbourhood, nonlinearity
 from kernels.stepping.state import Rows
+from kernels.structure.structure import Structure
 from kernels.system.elementary import density
 from kernels.system.linear import total
-from kernels.system.structure import Structure
 
 # Distances from the equilibrium, relative to each state's size.
 NEARBY = 0.25  # beyond this, samples of the nonlinear terms are too sparse to be evidence

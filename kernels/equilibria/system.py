@@ -11,9 +11,9 @@ from jaxtyping import Complex, Float
 from kernels.equilibria.jets import Jets
 from kernels.equilibria.spectrum import Linear
 from kernels.models.model import EquationModel, Model
+from kernels.structure.structure import Structure, analyse
 from kernels.system.field import Field
 from kernels.system.identity import identity
-from kernels.system.structure import Structure, analyse
 
 # Stands in for a population that is absent, so that y / (x + y) and x^1.5 have values and three derivatives there.
 TRACE = 1e-80

@@ -1,7 +1,7 @@
 """Which states are populations, for a format that does not say."""
 
 from kernels.models.model import EquationModel
-from kernels.system.algebra import value_at_zero
+from kernels.structure.algebra import value_at_zero
 
 
 def infer_populations(model: EquationModel) -> list[str]:

@@ -9,8 +9,8 @@ from jax import Array, lax
 
 from kernels.runtime.cells import Records
 from kernels.stepping.state import History
+from kernels.structure.structure import SEGMENT_SAMPLES
 from kernels.system.elementary import polynomial
-from kernels.system.structure import SEGMENT_SAMPLES
 
 # One step may look back on this many pieces after the first. It keeps the search for a piece short and branch-free.
 REACH = 4

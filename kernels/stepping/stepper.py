@@ -14,10 +14,10 @@ from kernels.stepping.implicit import DIAGONAL, LanewiseKvaerno5, implicit_step
 from kernels.stepping.quartics import interpolant
 from kernels.stepping.solvers import Trial, explicit_step
 from kernels.stepping.state import History, Orbit
+from kernels.structure.structure import ABSENT, Structure
 from kernels.system import linear
 from kernels.system.elementary import density, greater, lesser, polynomial, rough_inverse_fifth_root
 from kernels.system.field import Field, Origin, Values
-from kernels.system.structure import ABSENT, Structure
 
 LONGEST_STEP = 1e200
 

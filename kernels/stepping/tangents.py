@@ -8,9 +8,9 @@ from kernels.stepping import history as past
 from kernels.stepping import past_tangents
 from kernels.stepping.state import Lap
 from kernels.stepping.stepper import Lanes
+from kernels.structure.structure import Structure
 from kernels.system.elementary import log
 from kernels.system.linear import total
-from kernels.system.structure import Structure
 
 # A perturbation that the earlier ones explain up to this share is rounding error, and is dropped for the lap.
 DEPENDENT = 1e-13

@@ -12,9 +12,9 @@ from jax import Array, lax
 from kernels.errors import InputError
 from kernels.models.expression import Delayed, Name
 from kernels.models.model import EquationModel, FunctionModel
+from kernels.structure.structure import ABSENT, Structure
 from kernels.system.elementary import LOG_FLOOR, density, growth_factor
 from kernels.system.evaluate import evaluate
-from kernels.system.structure import ABSENT, Structure
 
 Values = tuple[Array, ...]
 Logs = Mapping[Name | Delayed, Array]

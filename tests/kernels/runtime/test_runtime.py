@@ -14,7 +14,7 @@ from kernels.settings import Settings
 from kernels.stepping.lap import run_lap
 from kernels.stepping.march import march
 from kernels.stepping.stepper import Stepper
-from kernels.system.structure import analyse
+from kernels.structure.structure import analyse
 from tests.kernels.attractors.systems import named
 
 

@@ -8,7 +8,7 @@ from jaxtyping import Bool, Float, Int
 
 from kernels.models.expression import Delayed, Expression
 from kernels.models.model import EquationModel, FunctionModel, Model
-from kernels.system.algebra import in_ratios, per_capita, value_at_zero
+from kernels.structure.algebra import in_ratios, per_capita, value_at_zero
 
 # The log density of a population that is not there at all. It is finite so that differences are 0 rather than NaN,
 # and so large that no step changes it.

@@ -1,0 +1,1 @@
+"""What a model's equations imply, worked out once from their expression trees and without JAX."""

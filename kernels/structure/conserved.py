@@ -1,0 +1,142 @@
+"""Conserved quantities, from the left null space of the equations' terms.
+
+Multiplied out, the rates are a matrix of coefficients times a vector of terms in the states, as a reaction network's
+are its stoichiometric matrix times its fluxes. Weights w with w · matrix = 0 give a total that never changes. A weight
+may be a product of powers of parameters, such as one over a yield.
+"""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+from math import inf, log2, prod
+from random import Random
+
+from kernels.models.expression import Apply, Delayed, Expression, Name, Number, walk
+from kernels.models.model import EquationModel, Model
+from kernels.structure.polynomials import Monomial, Polynomial, Variables, add, multiply
+from kernels.structure.trees import product_of, sum_of, undelayed
+
+# An entry of the elimination that is below this share of its terms is 0.
+ROUNDING = 1e-13
+
+Weights = dict[int, Polynomial]  # by candidate; each is a single term
+
+
+@dataclass(frozen=True)
+class Conserved:
+    """A quantity that every orbit keeps at the value that it starts with.
+
+    In a delay equation it includes what is in transit, an integral over the history. `expression` is then its value
+    under a constant history, which is what a start and a steady state both have.
+    """
+
+    expression: Expression  # of states and parameters, with no delays
+    weights: tuple[tuple[str, Expression], ...] | None  # by state, if it is a weighted total and no more
+
+
+def conserved_quantities(model: Model) -> tuple[Conserved, ...]:
+    """Independent weighted totals, first integrals of delay equations, and weighted sums of squares."""
+    return _conserved(model.states, model.rates) if isinstance(model, EquationModel) else ()
+
+
+@lru_cache(maxsize=32)
+def _conserved(states: tuple[str, ...], rates: tuple[Expression, ...]) -> tuple[Conserved, ...]:
+    variables = Variables(states)
+    candidates: list[Expression] = [*map(Name, states), *(Apply("^", (Name(each), Number(2.0))) for each in states)]
+    derivatives = [variables.expand(undelayed(rate)) for rate in rates]
+    # The square of a constant says nothing new.
+    squared = [row for row, rate in enumerate(rates) if derivatives[row] and not _lags(rate)]
+    changes = dict(enumerate(derivatives)) | {
+        len(states) + row: multiply(variables.expand(Apply("*", (Number(2.0), Name(states[row])))), derivatives[row])
+        for row in squared
+    }
+    found = []
+    for weights in _null_space(changes, variables.varying):
+        terms = {row: variables.expression(weight) for row, weight in sorted(weights.items())}
+        linear = [row for row in weights if row < len(states)]
+        transit = _in_transit(add(multiply(weights[row], variables.expand(rates[row])) for row in linear), variables)
+        if transit is not None:
+            total = sum_of([*(product_of([weight, candidates[row]]) for row, weight in terms.items()), *transit])
+            plain = len(linear) == len(weights) and not transit
+            found.append(Conserved(total, tuple((states[row], terms[row]) for row in terms) if plain else None))
+    return tuple(found)
+
+
+def _in_transit(change: Polynomial, variables: Variables) -> list[Expression] | None:
+    """If a total changes by h(x(t - lag)) - h(x(t)), then adding the integral of h over the lag makes it constant.
+
+    Returns lag * h for each such term, or None if a term mixes several times.
+    """
+    terms = []
+    for monomial, coefficient in change.items():
+        term = variables.expression({monomial: coefficient})
+        if lags := _lags(term):
+            names = (node for node in walk(term) if isinstance(node, Name))
+            if len(lags) > 1 or any(variables.holds_state(name) for name in names):
+                return None
+            terms.append(product_of([*lags, undelayed(term)]))
+    return terms
+
+
+def _lags(expression: Expression) -> set[Expression]:
+    return {node.lag for node in walk(expression) if isinstance(node, Delayed)}
+
+
+def _null_space(changes: dict[int, Polynomial], varying: Collection[int]) -> Iterator[Weights]:
+    """Found with a random number for each parameter, and then checked term by term.
+
+    Doubling one parameter at a time shows which power of it each weight holds.
+    """
+    columns: dict[Monomial, dict[int, Polynomial]] = defaultdict(lambda: defaultdict(dict))
+    for row, change in changes.items():
+        for monomial, coefficient in change.items():
+            term = frozenset(factor for factor in monomial if factor[0] in varying)
+            columns[term][row][monomial - term] = coefficient
+    random = Random(0)
+    values: dict[int, float] = defaultdict(lambda: random.uniform(1, 2))
+    basis, pivots = _eliminate(list(changes), sorted(columns.values(), key=len), values)
+    if not basis:
+        return
+    used = sorted({factor[0] for column in pivots for entry in column.values() for each in entry for factor in each})
+    doubled = {each: _eliminate(list(changes), pivots, values | {each: 2 * values[each]})[0] for each in used}
+    for leader, vector in basis.items():
+        weights = {}
+        for row, weight in vector.items():
+            ratios = {each: other.get(leader, {}).get(row, 0.0) / weight for each, other in doubled.items()}
+            powers = {each: round(log2(ratio)) for each, ratio in ratios.items() if 0 < ratio < inf}
+            monomial = frozenset(factor for factor in powers.items() if factor[1])
+            weights[row] = {monomial: float(f"{weight / _value({monomial: 1.0}, values):.15g}")}
+        if not add((multiply(weight, changes[row]) for row, weight in weights.items()), ROUNDING):
+            yield weights
+
+
+def _eliminate(
+    rows: list[int], columns: list[dict[int, Polynomial]], values: dict[int, float]
+) -> tuple[dict[int, dict[int, float]], list[dict[int, Polynomial]]]:
+    """Gaussian elimination: a basis of the weights that cancel every column, and the columns that took part."""
+    basis, pivots = {row: {row: 1.0} for row in rows}, []
+    for column in columns:
+        entries = {row: _value(entry, values) for row, entry in column.items()}
+        products = {
+            leader: _net([vector[row] * entry for row, entry in entries.items() if row in vector])
+            for leader, vector in basis.items()
+        }
+        if failing := [leader for leader, product in products.items() if product]:
+            # Each vector then holds only rows before its own, so a plain total is never mixed with squares.
+            pivot = basis.pop(failing[0])
+            pivots.append(column)
+            for leader in failing[1:]:
+                vector, factor = basis[leader], products[leader] / products[failing[0]]
+                mixed = {row: _net([vector.get(row, 0.0), -factor * pivot.get(row, 0.0)]) for row in vector | pivot}
+                basis[leader] = {row: weight for row, weight in mixed.items() if weight}
+    return basis, pivots
+
+
+def _net(terms: list[float]) -> float:
+    total = sum(terms)
+    return 0.0 if abs(total) <= ROUNDING * sum(map(abs, terms)) else total
+
+
+def _value(polynomial: Polynomial, values: dict[int, float]) -> float:
+    return sum(factor * prod(values[each] ** power for each, power in term) for term, factor in polynomial.items())

@@ -1,0 +1,151 @@
+"""Which states stay non-negative, by interval arithmetic over the states that do.
+
+A state cannot cross 0 if its rate there is 0 or more whatever the others are. That turns on the parameters' values, so
+the bounds are arrays with an entry a cell.
+"""
+
+from collections.abc import Callable, Collection, Mapping
+from functools import reduce
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kernels.models.arithmetic import calculate
+from kernels.models.expression import CONDITIONS, Apply, Delayed, Expression, Name, Number
+from kernels.models.model import EquationModel
+
+Bounds = tuple[np.ndarray, np.ndarray]  # the least and the greatest value
+
+_RISING: dict[str, Callable[[np.ndarray], np.ndarray]] = {
+    **{name: getattr(np, name) for name in ("exp", "tanh", "sinh", "atan", "asinh", "sign", "floor", "ceil")},
+    **{name: lambda x, name=name: getattr(np, name)(np.maximum(x, 0.0)) for name in ("sqrt", "log", "log10")},  # type: ignore[misc]
+    "erf": np.vectorize(lambda x: calculate("erf", [x]), [float]),
+}
+_RANGES = {"sin": (-1.0, 1.0), "cos": (-1.0, 1.0), "erfc": (0.0, 2.0), "cosh": (1.0, np.inf), "acos": (0.0, np.pi)}
+
+
+def non_negative_states(model: EquationModel, given: Collection[str] = ()) -> list[str]:
+    """The states that start at 0 or more and stay so, at the model's own values. The `given` ones are taken to."""
+    values = {**model.parameters, **model.initial}
+    kept = [name for name in model.states if model.initial[name] >= 0]
+    while leaving := [name for name in kept if name not in given and not stays_non_negative(model, name, kept, values)]:
+        kept = [name for name in kept if name not in leaving]
+    return kept
+
+
+def stays_non_negative(
+    model: EquationModel, state: str, others: Collection[str], values: Mapping[str, ArrayLike]
+) -> np.ndarray:
+    """For each cell, whether the state's rate at 0 is never negative while the `others` are not."""
+    past = {name: (values[name], values[name]) for name in model.parameters}
+    past |= {name: (0.0 if name in others else -np.inf, np.inf) for name in model.states}
+    return bounds(model.rates[model.states.index(state)], past | {state: (0.0, 0.0)}, past)[0] >= 0
+
+
+@np.errstate(all="ignore")
+def bounds(
+    expression: Expression,
+    present: Mapping[str, tuple[ArrayLike, ArrayLike]],
+    past: Mapping[str, tuple[ArrayLike, ArrayLike]] | None = None,
+) -> Bounds:
+    """What the expression lies between when each name does. `past` holds the delayed states' bounds, if they differ."""
+
+    def of(node: Expression) -> Bounds:
+        match node:
+            case Number(value):
+                low, high = value, value
+            case Name(name):
+                low, high = present[name]  # type: ignore[assignment]
+            case Delayed(state):
+                low, high = (past or present)[state]  # type: ignore[assignment]
+            case Apply(operation, arguments):
+                low, high = _operate(operation, *map(of, arguments))  # type: ignore[assignment]
+        return np.fmax(low, -np.inf), np.fmin(high, np.inf)  # NaN becomes no bound at all
+
+    return of(expression)
+
+
+def _operate(operation: str, *arguments: Bounds) -> tuple[ArrayLike, ArrayLike]:
+    (low, high), last = arguments[0], arguments[-1]
+    match operation:
+        case "+":
+            return low + last[0], high + last[1]
+        case "-":
+            return low - last[1], high - last[0]
+        case "neg":
+            return -high, -low
+        case "*":
+            return _product((low, high), last)
+        case "/":
+            return _product((low, high), _reciprocal(*last))
+        case "^":
+            return _power(low, high, *last)
+        case "abs":
+            return _size(low, high)
+        case "min" | "max":
+            choose = np.minimum if operation == "min" else np.maximum
+            return choose(low, last[0]), choose(high, last[1])
+        case "mod":
+            return np.minimum(last[0], 0.0), np.maximum(last[1], 0.0)
+        case "where" | "blend":
+            always, ever = _truth(low, high) if operation == "where" else (low >= 1, high > 0)
+            return _either(always, ever, arguments[1], last)
+        case _ if operation in CONDITIONS:
+            always, ever = _condition(operation, (low, high), last)
+            return 1.0 * always, 1.0 * ever
+        case _ if operation in _RISING:
+            return _RISING[operation](low), _RISING[operation](high)
+    return _RANGES.get(operation, (-np.inf, np.inf))
+
+
+def _product(first: Bounds, second: Bounds) -> Bounds:
+    """0 times anything is 0: no state is really infinite."""
+    corners = [np.where((a == 0) | (b == 0), 0.0, a * b) for a in first for b in second]
+    return reduce(np.minimum, corners), reduce(np.maximum, corners)
+
+
+def _reciprocal(low: np.ndarray, high: np.ndarray) -> Bounds:
+    """A denominator of exactly 0 is taken as approached from above."""
+    straddles = (low < 0) & (high > 0)
+    below = (low < 0) & (high == 0)
+    return np.where(straddles | below, -np.inf, 1 / (high + 0.0)), np.where(straddles, np.inf, 1 / (low + 0.0))
+
+
+def _size(low: np.ndarray, high: np.ndarray) -> Bounds:
+    return np.maximum(np.maximum(low, -high), 0.0), np.maximum(-low, high)
+
+
+def _power(low: np.ndarray, high: np.ndarray, least: np.ndarray, most: np.ndarray) -> Bounds:
+    corners = [base**exponent for base in _size(low, high) for exponent in (least, most)]
+    smallest, largest = reduce(np.minimum, corners), reduce(np.maximum, corners)
+    keeps_sign = (low < 0) & ((least != most) | (least % 2 == 1))
+    return np.where(keeps_sign, -largest, smallest), largest
+
+
+def _truth(low: np.ndarray, high: np.ndarray) -> Bounds:
+    """Whether it is always true, and whether it can be."""
+    return (low > 0) | (high < 0), (low != 0) | (high != 0)
+
+
+def _condition(operation: str, first: Bounds, second: Bounds) -> Bounds:
+    match operation:
+        case "<":
+            return first[1] < second[0], first[0] < second[1]
+        case "<=":
+            return first[1] <= second[0], first[0] <= second[1]
+        case ">" | ">=":
+            return _condition(operation.replace(">", "<"), second, first)
+        case "==":
+            (always, ever), (also, maybe) = _condition("<=", first, second), _condition(">=", first, second)
+            return always & also, ever & maybe
+        case "and" | "or":
+            join = np.logical_and if operation == "and" else np.logical_or
+            (always, ever), (also, maybe) = _truth(*first), _truth(*second)
+            return join(always, also), join(ever, maybe)
+    always, ever = _truth(*first) if operation == "not" else _condition("==", first, second)
+    return ~ever, ~always
+
+
+def _either(always: np.ndarray, ever: np.ndarray, first: Bounds, second: Bounds) -> Bounds:
+    low = np.minimum(np.where(ever, first[0], np.inf), np.where(always, np.inf, second[0]))
+    return low, np.maximum(np.where(ever, first[1], -np.inf), np.where(always, -np.inf, second[1]))
