@@ -64,7 +64,7 @@ def _group(source: Map, block: Block) -> tuple[np.ndarray, np.ndarray]:
     regime, survivors, period, exponent = (block[name][order] for name in ("regime", "survivors", "period", "exponent"))
     regime[is_inferred(block)[order]] = Regime.pending  # it has a label, but no place to be told apart by
     unused = np.zeros(len(order), np.uint8)
-    outcome = Outcome(regime, survivors, minimum, maximum, mean, period, exponent, unused, unused, unused)
+    outcome = Outcome(regime, survivors, minimum, maximum, mean, period, exponent, unused, unused, unused, unused)
     shuffled = label_attractors(outcome, most=MOST_ATTRACTORS)
     labels = np.empty_like(shuffled)
     labels[order] = shuffled

@@ -19,6 +19,7 @@ SHADES: dict[Regime, tuple[str, ...]] = {
     Regime.neutral_cycle: ("#CC79A7", "#D4B1D5"),
     Regime.torus: ("#009E73", "#004C30"),
     Regime.chaos: ("#882255", "#CA1358"),
+    Regime.heteroclinic: ("#968CFF", "#50009B"),
     Regime.diverged: ("#7550E0",),
     Regime.undecided: ("#BBBBBB",),
     Regime.failed: ("#000000",),

@@ -15,11 +15,12 @@ _NAMES = {
     Regime.neutral_cycle: "Neutral cycle",
     Regime.torus: "Torus",
     Regime.chaos: "Chaos",
+    Regime.heteroclinic: "Heteroclinic cycle",
     Regime.diverged: "Diverged: grows without bound",
     Regime.undecided: "Undecided",
     Regime.failed: "Failed",
 }
-_OSCILLATING = (Regime.limit_cycle, Regime.neutral_cycle, Regime.torus, Regime.chaos)
+_OSCILLATING = (Regime.limit_cycle, Regime.neutral_cycle, Regime.torus, Regime.chaos, Regime.heteroclinic)
 
 
 def describe(model: Model, regime: Regime, survivors: int) -> str:

@@ -8,11 +8,11 @@ from kernels.outcome import Outcome, Regime
 
 
 def orbit(regime, mean=np.nan, swing=0.0, period=np.nan, exponent=-1.0, survivors=1):
-    return regime, survivors, mean - swing, mean + swing, mean, period, exponent, np.nan, 0, 10
+    return regime, survivors, mean - swing, mean + swing, mean, period, exponent, np.nan, 0, 10, 0
 
 
 def outcome(*orbits):
-    types = (np.uint8, np.uint64, *[np.float64] * 6, np.uint8, np.uint32)
+    types = (np.uint8, np.uint64, *[np.float64] * 6, np.uint8, np.uint32, np.uint64)
     arrays = [np.array(column, dtype) for column, dtype in zip(zip(*orbits, strict=True), types, strict=True)]
     return Outcome(*arrays[:2], *(each[None] for each in arrays[2:5]), *arrays[5:])
 
