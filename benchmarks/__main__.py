@@ -2,19 +2,24 @@
 
 import argparse
 import os
+import sys
 import tempfile
 from dataclasses import replace
 from pathlib import Path
 
 from benchmarks.compare import compare
 from benchmarks.planes import PLANES
+from benchmarks.random_models import command
 from benchmarks.scale import STUDIES
 from kernels.runtime.backend import UNTUNED
 from kernels.runtime.cache import FOLDER_VARIABLE
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    if sys.argv[1:2] == ["random"]:
+        sys.exit(command.main(sys.argv[2:]))
+    epilog = "To check the answers on random models instead, see: python -m benchmarks random --help"
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__, epilog=epilog)
     parser.add_argument(
         "names", nargs="*", metavar="NAME", help=f"of {', '.join([*PLANES, *STUDIES])}; default: standard, delay"
     )

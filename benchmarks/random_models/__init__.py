@@ -1,0 +1,1 @@
+"""Seeded random models, classified by the kernel and by an independent solver."""
