@@ -42,6 +42,10 @@ _OPERATIONS: dict[str, Callable[..., float]] = {
     "min": min,
     "max": max,
     "where": lambda condition, a, b: a if condition else b,
+    # These three are made by `switches.regularised`, and cannot be written in a model.
+    "round": round,
+    "ramp": lambda a: min(max(a, 0.0), 1.0),
+    "blend": lambda share, a, b: a if share >= 1 else b if share <= 0 else share * a + (1 - share) * b,
 }
 
 

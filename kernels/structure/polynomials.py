@@ -48,8 +48,8 @@ class Variables:
                 for _ in range(int(abs(power))):
                     result = self._product(result, factor)
                 return result
-            case Apply("where", (condition, first, second)):
-                holds = self.expand(Apply("!=", (condition, Number(0.0))))
+            case Apply("where" | "blend" as operation, (condition, first, second)):
+                holds = self.expand(Apply("!=", (condition, Number(0.0))) if operation == "where" else condition)
                 difference = self.expand(Apply("-", (first, second)))
                 return add([self.expand(second), multiply(holds, difference)])
             case Apply(operation, arguments):

@@ -17,7 +17,8 @@ from kernels.models.model import EquationModel
 Bounds = tuple[np.ndarray, np.ndarray]  # the least and the greatest value
 
 _RISING: dict[str, Callable[[np.ndarray], np.ndarray]] = {
-    **{name: getattr(np, name) for name in ("exp", "tanh", "sinh", "atan", "asinh", "sign", "floor", "ceil")},
+    **{name: getattr(np, name) for name in ("exp", "tanh", "sinh", "atan", "asinh", "sign", "floor", "ceil", "round")},
+    "ramp": lambda x: np.clip(x, 0.0, 1.0),
     **{name: lambda x, name=name: getattr(np, name)(np.maximum(x, 0.0)) for name in ("sqrt", "log", "log10")},  # type: ignore[misc]
     "erf": np.vectorize(lambda x: calculate("erf", [x]), [float]),
 }

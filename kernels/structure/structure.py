@@ -1,5 +1,6 @@
 """The facts about a model that the rounds need on the host. Working them out does not need JAX."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,7 +9,11 @@ from jaxtyping import Bool, Float, Int
 
 from kernels.models.expression import Delayed, Expression
 from kernels.models.model import EquationModel, FunctionModel, Model
-from kernels.structure.algebra import in_ratios, per_capita, value_at_zero
+from kernels.structure.algebra import is_factored, per_capita, quotients_at_zero, undefined_at_zero, under_roots
+from kernels.structure.conserved import Conserved, conserved_quantities
+from kernels.structure.groups import regrowing_states
+from kernels.structure.switches import shares
+from kernels.structure.trees import names_in
 
 # The log density of a population that is not there at all. It is finite so that differences are 0 rather than NaN,
 # and so large that no step changes it.
@@ -16,17 +21,27 @@ ABSENT = -1e300
 # A history segment is compared with another at this many times, spread over the longest delay.
 SEGMENT_SAMPLES = 8
 
+Mask = Bool[np.ndarray, "states 1"]
+
 
 @dataclass(frozen=True)
 class Structure:
     """Masks have a row a state and one column, so that they broadcast over cells."""
 
     model: Model
-    populations: Bool[np.ndarray, "states 1"]
-    logs: Bool[np.ndarray, "states 1"]  # integrated as logarithms
-    ratios: Bool[np.ndarray, "states 1"]  # still matter to each other when all are rare
+    populations: Mask  # those that the model declares, which name the regime
+    positive: Mask  # those and any other state that is never below 0, so that it can be lost
+    factored: Mask  # positive, with a rate that vanishes with the state: it has a per-capita rate
+    logs: Mask  # integrated as logarithms: the factored, and any group that has become very rare
+    ratios: Mask  # logarithms that still matter to each other when all are rare
+    singular: Mask  # positive states at whose 0 the equations may have no value
+    finite_time: Mask  # factored states whose per-capita rate may be infinite at 0, as with a loss of sqrt(x)
+    regrowing: Mask  # fed states that will need logarithms if they become very rare
     per_capita: tuple[Expression | None, ...] = ()
     delays: tuple[Delayed, ...] = ()
+    conserved: tuple[Conserved, ...] = ()
+    denominators: tuple[Expression, ...] = ()  # of the ratios
+    switches: tuple[Expression, ...] = ()  # the share of each one's upper side
 
     @property
     def size(self) -> int:
@@ -84,21 +99,50 @@ class Structure:
         return np.where(self.logs, np.where(values == 0, ABSENT, np.log(values)), values)
 
 
-def analyse(model: Model) -> Structure:
-    populations = [name in model.populations for name in model.states]
+def analyse(model: Model, positive: Collection[str] = (), rare: Collection[str] = ()) -> Structure:
+    """Only populations are taken to be positive, and any states that are named so.
+
+    The `rare` ones are positive too, and are integrated as logarithms even though others feed them.
+    """
+
+    def mask(names: Collection[str]) -> Mask:
+        return np.array([name in names for name in model.states], bool)[:, None]
+
+    populations, nobody = mask(model.populations), mask(())
     if isinstance(model, FunctionModel):
         # A function cannot be searched for ratios, so any of its populations may be in one.
-        logs = [population and model.per_capita for population in populations]
-        return Structure(model, _mask(populations), _mask(logs), _mask(logs))
+        logs = populations & model.per_capita
+        return Structure(model, populations, populations, logs, logs, logs, logs, logs, nobody)
     assert isinstance(model, EquationModel)
-    quotients, logs = [], []
-    for name, rate in zip(model.states, model.rates, strict=True):
-        quotients.append(per_capita(rate, name) if name in model.populations else None)
-        logs.append(quotients[-1] is not None or (name in model.populations and value_at_zero(rate, {name}) == 0))
-    ratios = in_ratios(model.rates, [name for name, log in zip(model.states, logs, strict=True) if log])
-    in_ratio = [name in ratios and len(ratios) > 1 for name in model.states]
-    return Structure(model, _mask(populations), _mask(logs), _mask(in_ratio), tuple(quotients), model.delays)
+    rates = dict(zip(model.states, model.rates, strict=True))
+    positive = {*model.populations, *positive, *rare}
+    quotients = {name: per_capita(rates[name], name) for name in positive if is_factored(rates[name], name)}
+    in_logs = {*quotients, *rare}
+    ratios = quotients_at_zero(model.rates, in_logs)
+    in_ratios = names_in(*ratios) & in_logs
+    finite_time = {name for name, each in quotients.items() if each is None or undefined_at_zero([each], {name})}
+    return Structure(
+        model,
+        populations,
+        mask(positive),
+        factored=mask(quotients),
+        logs=mask(in_logs),
+        ratios=mask(in_ratios) if len(in_ratios) > 1 else nobody,
+        singular=mask(undefined_at_zero(model.rates, positive) | finite_time),
+        finite_time=mask(finite_time),
+        regrowing=mask(set(regrowing_states(model)) - in_logs),
+        per_capita=tuple(map(quotients.get, model.states)),
+        delays=model.delays,
+        conserved=conserved_quantities(model),
+        denominators=tuple(dict.fromkeys(each.arguments[1] for each in ratios)),
+        switches=shares(model),
+    )
 
 
-def _mask(flags: list[bool]) -> Bool[np.ndarray, "states 1"]:
-    return np.array(flags, bool)[:, None]
+def one_signed_states(model: Model) -> list[str]:
+    """The states, declared as populations or not, that cannot pass through 0."""
+    if not isinstance(model, EquationModel):
+        return []
+    rooted = under_roots(model.rates, model.states)
+    rates = zip(model.states, model.rates, strict=True)
+    return [name for name, rate in rates if name in rooted or is_factored(rate, name)]

@@ -14,6 +14,8 @@ from jax.custom_derivatives import SymbolicZero
 from numpy.polynomial import Chebyshev, Polynomial
 
 LOG_FLOOR = -600.0
+# The slope of a root at 0. Were it infinite, its product with 0 would spoil the slopes in every other state.
+STEEPEST = 1e100
 _UNDERFLOW = -1022 * math.log(2)  # where the power of two is 0
 _MANTISSA_BITS = 52
 _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
@@ -100,6 +102,14 @@ reciprocal.defjvps(lambda change, value, _: -(change * value) * value)
 
 
 @jax.custom_jvp
+def sqrt(x: Array) -> Array:
+    return jnp.sqrt(x)
+
+
+sqrt.defjvps(lambda change, value, _: change * jnp.where(value == 0, STEEPEST, 0.5 / value))
+
+
+@jax.custom_jvp
 def log(x: Array) -> Array:
     """The natural logarithm, to within a few units in the last place."""
     bits = lax.bitcast_convert_type(x, jnp.int64)
@@ -134,7 +144,7 @@ def _power_slopes(values: tuple[Array, Array], changes: tuple[Array, Array]) -> 
     value = power(base, exponent)
     change = jnp.zeros_like(value)
     if not isinstance(of_base, SymbolicZero):
-        at_zero = jnp.where(exponent == 1, 1.0, jnp.where((exponent > 1) | (exponent == 0), 0.0, jnp.inf))
+        at_zero = jnp.where(exponent == 1, 1.0, jnp.where((exponent > 1) | (exponent == 0), 0.0, STEEPEST))
         change = change + of_base * jnp.where(base == 0, at_zero, exponent * value / base)
     if not isinstance(of_exponent, SymbolicZero):
         change = change + of_exponent * jnp.where(base == 0, 0.0, value * log(base))

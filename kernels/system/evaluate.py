@@ -9,11 +9,17 @@ from jax.scipy.special import erf, erfc, gammaln
 
 from kernels.models.expression import FUNCTIONS, Apply, Delayed, Expression, Name, Number, walk
 from kernels.system.bessel import besseli, besselj, bessely
-from kernels.system.elementary import exp, log, power, power_from_log, reciprocal
+from kernels.system.elementary import exp, log, power, power_from_log, reciprocal, sqrt
 
 
 def _truth(test: Callable[..., Array]) -> Callable[..., Array]:
     return lambda *arguments: jnp.where(test(*arguments), 1.0, 0.0)
+
+
+def _blend(share: Array, above: Array, below: Array) -> Array:
+    """One side may have no value on the other, even inside the layer."""
+    only_above, only_below = (share >= 1) | (jnp.isnan(below) & (share > 0)), (share <= 0) | jnp.isnan(above)
+    return jnp.where(only_above, above, jnp.where(only_below, below, share * above + (1 - share) * below))
 
 
 _OPERATIONS: dict[str, Callable[..., Array]] = {
@@ -42,8 +48,12 @@ _OPERATIONS: dict[str, Callable[..., Array]] = {
     "bessely": bessely,
     "besseli": besseli,
     "exp": exp,
+    "sqrt": sqrt,
     "log": log,
     "where": lambda condition, first, second: jnp.where(condition != 0, first, second),
+    "round": jnp.round,
+    "ramp": lambda x: jnp.where(x <= 0, 0.0, jnp.where(x >= 1, 1.0, x)),
+    "blend": _blend,
 }
 
 

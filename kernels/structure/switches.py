@@ -1,0 +1,190 @@
+"""Switches, at which the rates jump, and Filippov's rule for sliding along one.
+
+Where the flows on both sides point at a switch, the orbit slides along it with the convex combination of the two that
+keeps it there (A. F. Filippov, Differential Equations with Discontinuous Righthand Sides, 1988). That is the limit of
+blending them across a thin layer, so `regularised` makes a continuous model that does the same to within the layer's
+width. Its equilibria inside the layer are the steady states on the switch, and its variational equations include the
+jump (the saltation) that a perturbation makes when an orbit crosses.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import reduce
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kernels.models.building import apply
+from kernels.models.expression import Apply, Expression, Name, Number, walk
+from kernels.models.model import EquationModel
+from kernels.structure.algebra import is_factored, magnitude, value_at_zero, vanishes_with
+from kernels.structure.polynomials import Variables, scale
+from kernels.structure.signs import bounds
+from kernels.structure.trees import ONE, ZERO, depends_on, names_in, rewritten
+
+# The parameter that holds a layer's width, as a share of the terms that the switch compares. No model can use the name.
+WIDTH = "width of a layer"
+DEFAULT_WIDTH = 1e-6
+# Each switch inside a nonlinear term doubles that term. Beyond this many, each is blended where it stands.
+MAX_NESTED = 5
+
+
+@dataclass(frozen=True)
+class Switch:
+    """The surface on which `function` is 0."""
+
+    function: Expression
+    # Each node of the equations that jumps there, with what it is where the function is above 0, and below.
+    sides: dict[Expression, tuple[Expression, Expression]]
+    share_at_zero: float  # of the upper side, on the surface itself
+
+
+def switches(model: EquationModel) -> list[Switch]:
+    """The surfaces that an orbit can cross. `x > 0` only guards the edge of a state that cannot pass 0, and is none."""
+    variables, found = Variables(model.states), dict[Expression, Switch]()
+    for node in (node for rate in model.rates for node in walk(rate)):
+        if (jump := _jump(node)) and depends_on(node, model.states) and (terms := variables.expand(jump[0])):
+            function, above, below = jump
+            # One surface may be written in several ways: x > T, T >= x, x - T < 0.
+            leading = terms[min(terms, key=sorted)]
+            key = variables.expression(scale(terms, 1 / leading))
+            switch = found.setdefault(key, Switch(function, {}, 0.5 if above == ONE and below == Number(-1.0) else 0.0))
+            first = variables.expand(switch.function)
+            switch.sides[node] = (above, below) if first[min(first, key=sorted)] * leading > 0 else (below, above)
+    return [switch for switch in found.values() if not _guards_an_edge(model, switch)]
+
+
+def on_side(expression: Expression, switch: Switch, above: bool) -> Expression:
+    """The smooth expression that holds on one side of the switch."""
+
+    def settle(node: Expression) -> Expression | None:
+        if not _holds(node, switch):
+            return node
+        assert isinstance(node, Apply)
+        if node in switch.sides:
+            return switch.sides[node][not above]
+        return _folded(node.operation, [rewritten(each, settle) for each in node.arguments])
+
+    return rewritten(expression, settle)
+
+
+def regularised(model: EquationModel) -> EquationModel:
+    """With each jump as `blend(share, above, below)`, where the share rises from 0 to 1 across the switch's layer."""
+    found = switches(model)
+    if not found:
+        return model
+    rates = model.rates
+    for number, switch in enumerate(found):
+        rates = tuple(_blended(rate, switch, _share(switch, number)) for rate in rates)
+    added = {WIDTH: DEFAULT_WIDTH} | {name: float(size) for name, size in layer_units(model, {}).items()}
+    return replace(model, rates=rates, parameters={**model.parameters, **added}, equations={})
+
+
+def shares(model: EquationModel) -> tuple[Expression, ...]:
+    """Of a regularised model: for each switch, the share of its upper side."""
+    nodes = (node for rate in model.rates for node in walk(rate))
+    return tuple(dict.fromkeys(node for node in nodes if isinstance(node, Apply) and node.operation == "ramp"))
+
+
+def layer_units(model: EquationModel, values: Mapping[str, ArrayLike]) -> dict[str, np.ndarray]:
+    """A switch such as `v > 0` compares nothing of any size, so its layer is sized by the start. These are parameters
+    of the regularised model, and 0 for a switch that needs none."""
+    cell = {name: np.asarray(values.get(name, each)) for name, each in {**model.parameters, **model.initial}.items()}
+    start = {name: (each, each) for name, each in cell.items()}
+    origin = start | dict.fromkeys(model.states, (0.0, 0.0))
+    largest = reduce(np.maximum, (np.abs(cell[name]) for name in model.states))
+    units = {}
+    for number, switch in enumerate(switches(model)):
+        size, states = magnitude(switch.function), names_in(switch.function) & set(model.states)
+        first = bounds(size, start)[1]
+        unit = np.where((first > 0) & (first < np.inf), first, np.where(largest > 0, largest, 1.0))
+        # Populations that are compared with each other set their own scale, however rare they are.
+        sized = (bounds(size, origin)[1] > 0) | (len(states) > 1 and states <= set(model.populations))
+        units[_unit_name(number)] = np.where(sized, 0.0, unit)
+    return units
+
+
+def _jump(node: Expression) -> tuple[Expression, Expression, Expression] | None:
+    """A function, the node's value where that is above 0, and its value elsewhere."""
+    match node:
+        case Apply(">" | "<=" as test, (left, right)) | Apply("<" | ">=" as test, (right, left)):
+            return Apply("-", (left, right)), Number(float(len(test) == 1)), Number(float(len(test) == 2))
+        case Apply("sign", (argument,)):
+            return argument, ONE, Number(-1.0)
+        case Apply("floor" | "ceil" as rounding, (argument,)):
+            nearest = Apply("round", (argument,))
+            if rounding == "ceil":
+                return Apply("-", (argument, nearest)), Apply("+", (nearest, ONE)), nearest
+            return Apply("-", (nearest, argument)), Apply("-", (nearest, ONE)), nearest
+    return None
+
+
+def _guards_an_edge(model: EquationModel, switch: Switch) -> bool:
+    rates = dict(zip(model.states, model.rates, strict=True))
+    states = names_in(switch.function) & set(rates)
+    if not vanishes_with(switch.function, states):
+        return False
+    if len(states) == 1:
+        (state,) = states
+        if is_factored(rates[state], state):
+            return True
+        # A fed state can be held at 0 by a loss that stops only there.
+        jump = Apply("-", (on_side(rates[state], switch, True), on_side(rates[state], switch, False)))
+        return state in model.populations and not Variables(rates).expand(_at_zero(jump, state))
+    ranges = dict.fromkeys(model.parameters, (0.0, np.inf)) | dict.fromkeys(rates, (-np.inf, np.inf))
+    low, high = bounds(switch.function, ranges | dict.fromkeys(model.populations, (0.0, np.inf)))
+    return bool(low >= 0 or high <= 0)
+
+
+def _at_zero(expression: Expression, state: str) -> Expression:
+    return rewritten(expression, lambda node: ZERO if value_at_zero(node, {state}) == 0 else None)
+
+
+def _share(switch: Switch, number: int) -> Expression:
+    size = Apply("+", (magnitude(switch.function), Name(_unit_name(number))))
+    width = Apply("+", (Apply("*", (Name(WIDTH), size)), Number(1e-280)))
+    across = Apply("+", (Apply("/", (switch.function, width)), Number(switch.share_at_zero)))
+    return Apply("ramp", (across,))
+
+
+def _blended(rate: Expression, switch: Switch, share: Expression) -> Expression:
+    """Filippov's rule blends whole rates. Blending a term comes to the same where the rate is linear in that term."""
+
+    def blend(node: Expression) -> Expression | None:
+        if not _holds(node, switch):
+            return node
+        assert isinstance(node, Apply)
+        inside = [_holds(each, switch) for each in node.arguments]
+        match node.operation, inside:
+            case ("+" | "-" | "neg", _) | ("*", [False, _]) | ("*" | "/", [_, False]):
+                return None
+            case "where" | "blend", [False, _, _]:
+                return None
+        jumps = {each for each in walk(node) if _jump(each)}
+        if node not in switch.sides and node.operation != "where" and len(jumps) > MAX_NESTED:
+            return None
+        return Apply("blend", (share, on_side(node, switch, True), on_side(node, switch, False)))
+
+    return rewritten(rate, blend)
+
+
+def _folded(operation: str, arguments: list[Expression]) -> Expression:
+    """With the choices made that a constant condition settles."""
+    match operation, arguments:
+        case "where", [Number(condition), first, second]:
+            return first if condition else second
+        case ("and" | "*", [Number(0.0), _] | [_, Number(0.0)]):
+            return ZERO
+        case "or", [Number(1.0), _] | [_, Number(1.0)]:
+            return ONE
+        case "not" | "and" | "or" | "==" | "!=" | "-", _:
+            return apply(operation, *arguments)
+    return Apply(operation, tuple(arguments))
+
+
+def _holds(expression: Expression, switch: Switch) -> bool:
+    return any(_jump(node) and node in switch.sides for node in walk(expression))
+
+
+def _unit_name(number: int) -> str:
+    return f"unit of layer {number}"
