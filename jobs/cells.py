@@ -3,10 +3,11 @@
 from collections.abc import Mapping
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jobs.layout import CELL_VARIABLES, Layout
 from jobs.variables import Results, computed_variables
-from kernels.basins import Basins, find_basins
+from kernels.basins import Basins, dependence_on_start, find_basins
 from kernels.classify import classify
 from kernels.models.model import Model
 from kernels.outcome import Outcome
@@ -33,8 +34,12 @@ def compute_cells(
     batches = []
     for first in range(0, cells, size):
         batch = {name: values[first : first + size] for name, values in inputs.items()}
-        outcome = classify(model, {**layout.overrides, **_orbits(batch, starts, count)}, settings, device)
-        found = _basin_results(layout, find_basins(outcome, count)) if starts else _cell_results(layout, outcome)
+        orbits: dict[str, ArrayLike] = {**layout.overrides, **_orbits(batch, starts, count)}
+        outcome = classify(model, orbits, settings, device)
+        if starts:
+            found = _basin_results(layout, find_basins(outcome, count, dependence_on_start(model, orbits)))
+        else:
+            found = _cell_results(layout, outcome)
         batches.append({name: values.astype(variables[name].dtype, copy=False) for name, values in found.items()})
     if len(batches) == 1:
         return batches[0]
@@ -52,6 +57,8 @@ def _orbits(inputs: Mapping[str, np.ndarray], starts: Mapping[str, list[float]],
 
 def _cell_results(layout: Layout, outcome: Outcome) -> Results:
     results = {name: getattr(outcome, name) for name in CELL_VARIABLES}
+    if layout.drifting:
+        results[layout.drifting] = outcome.drifting
     for statistic, values in (("min", outcome.minimum), ("max", outcome.maximum), ("mean", outcome.mean)):
         results |= _by_state(layout, statistic, values)
     return results

@@ -2,10 +2,9 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
-from jobs.places import Place, replace_file
+from jobs.places import Place, make_folder, replace_file
 from jobs.schema import METADATA
 from kernels.errors import InputError
 
@@ -36,10 +35,7 @@ def store_planes(path: Place, planes: Sequence[Plane]) -> None:
         earlier = []
     kept = [old for old in earlier if not any(_identity(old) == _identity(new) for new in planes)]
     group = {"zarr_format": 3, "node_type": "group", "attributes": {"planes": [*kept, *planes]}}
-    if isinstance(path, Path):
-        (path / GROUP).mkdir(exist_ok=True)
-    else:
-        (path / GROUP).call("makedirs", exist_ok=True)
+    make_folder(path / GROUP)
     replace_file(path / GROUP / METADATA, json.dumps(group, allow_nan=False).encode())
 
 

@@ -6,14 +6,16 @@ import json
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 from jobs.tiles import CHUNK_CELLS, chunk_shape, tile_shape
+from kernels.basins import OUTCOMES
 from kernels.errors import InputError
 from kernels.models.file import model_from_table
 from kernels.models.model import Model
+from kernels.outcome import Regime
 
 FORMAT = "regime-atlas"
 FORMAT_VERSION = 1
@@ -21,6 +23,9 @@ FORMAT_VERSION = 1
 POINT = "point"  # the one dimension of a job with scattered points
 OUTCOME = "outcome"
 ATTRACTOR = "attractor"
+DRIFTING = "drifting"
+
+FIRST_OUTCOMES = OUTCOMES[: OUTCOMES.index(Regime.heteroclinic)]  # those that the first release knew
 
 CELL_VARIABLES = ("regime", "survivors", "period", "exponent", "exponent_error", "failure", "steps")
 BASIN_VARIABLES = ("attractors", "basin_fraction", "attractor_share", "attractor_regime", "attractor_survivors")
@@ -43,6 +48,18 @@ class Layout:
     state_variables: Mapping[str, Mapping[str, str]]  # state -> min, max, mean or attractor_mean -> variable
     tile: tuple[int, ...]  # the block of cells that is written at once
     extras: Mapping[str, str] = field(default_factory=dict)  # a points table's other columns: title -> coordinate
+    drifting: str | None = None  # that variable's name. A map of the first release has none until it is upgraded
+    is_upgraded: bool = False
+
+    @property
+    def is_from_first_release(self) -> bool:
+        """Whether that release began the map, whichever one went on with it."""
+        return self.is_upgraded or not self.drifting
+
+    @property
+    def outcomes(self) -> tuple[Regime, ...]:
+        """The regimes along the dimension `outcome`."""
+        return OUTCOMES if self.drifting else FIRST_OUTCOMES
 
     @cached_property
     def model(self) -> Model:
@@ -111,14 +128,14 @@ class Layout:
 
     def attributes(self) -> dict[str, Any]:
         """The dataset attributes from which `read_layout` rebuilds this. Strings and numbers also suit NetCDF."""
+        names = {"coordinates": self.coordinates, "states": self.state_variables, "extras": self.extras}
         return {
             "format": FORMAT,
             "format_version": FORMAT_VERSION,
             "job": json.dumps(self.job, allow_nan=False),
-            "names": json.dumps(
-                {"coordinates": self.coordinates, "states": self.state_variables, "extras": self.extras}
-            ),
+            "names": json.dumps(names | {DRIFTING: self.drifting}),
             "tile": json.dumps(self.tile),
+            **({"upgraded": "true"} if self.is_upgraded else {}),
         }
 
 
@@ -130,7 +147,8 @@ def read_layout(attributes: Mapping[str, Any], place: str = "the dataset") -> La
         version = int(attributes["format_version"])
         if version <= FORMAT_VERSION:
             job, names, tile = (json.loads(attributes[key]) for key in ("job", "names", "tile"))
-            return Layout(job, names["coordinates"], names["states"], tuple(tile), names["extras"])
+            layout = Layout(job, names["coordinates"], names["states"], tuple(tile), names["extras"])
+            return replace(layout, drifting=names.get(DRIFTING), is_upgraded="upgraded" in attributes)
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"{place} is damaged: its attributes cannot be read. Copy or compute it again.") from error
     raise InputError(
@@ -153,7 +171,13 @@ def new_layout(job: Mapping[str, Any], states: Sequence[str], swept: Sequence[st
     taken = [*coordinates.values(), *(name for each in state_variables.values() for name in each.values())]
     titles = job.get("points", {}).get("extras", [])
     extras = dict(zip(titles, _distinct_names([*taken, *titles])[len(taken) :], strict=True))
-    return Layout(job, coordinates, state_variables, tuple(tile), extras)
+    return with_drifting(Layout(job, coordinates, state_variables, tuple(tile), extras))
+
+
+def with_drifting(layout: Layout) -> Layout:
+    """Here the variable gives way, not the user's name, which stored maps and scripts had before there was one."""
+    taken = [*layout.coordinates.values(), *layout.extras.values()]
+    return replace(layout, drifting=_distinct_names([*taken, DRIFTING])[-1])
 
 
 def _distinct_names(wanted: Iterable[str]) -> list[str]:

@@ -13,7 +13,7 @@ from typing import Any
 from jobs.disk import partial_name
 from jobs.layout import FORMAT, Layout
 from jobs.places import Place, Url
-from jobs.plan import Plan
+from jobs.plan import Plan, former_layout
 from jobs.store import METADATA, Store, create_store, read_attributes
 from kernels.errors import InputError
 
@@ -116,6 +116,8 @@ def open_same_job(path: Place, plan: Plan) -> Store:
         raise InputError(f"{path} already exists, and is not a Regime Atlas map. {_CHOICES}")
     store = Store(path, check_files=False)
     stored, wanted = _identity(store.layout), _identity(plan.layout)
+    if store.layout.is_from_first_release and stored == _identity(former_layout(plan)):
+        return store
     if differing := [part for part in wanted if stored[part] != wanted[part]]:
         raise InputError(f"{path} holds another job, which differs in its {' and '.join(differing)}. {_CHOICES}")
     return store

@@ -110,6 +110,15 @@ def replace_file(place: Place, content: bytes) -> None:
         place.call("pipe_file", content)  # by position, as the back ends differ on its name
 
 
+def make_folder(place: Place) -> None:
+    """An empty folder, unless it is there already. Its parent must be."""
+    if isinstance(place, Path):
+        place.mkdir(exist_ok=True)
+        sync_folder(place.parent)
+    else:
+        place.call("makedirs", exist_ok=True)
+
+
 def create_folder(place: Place, files: Mapping[str, bytes]) -> None:
     """Make a folder of files. On a disk it appears whole or not at all; under a URL, the deepest files come first."""
     if isinstance(place, Url):

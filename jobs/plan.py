@@ -14,10 +14,11 @@ import numpy as np
 
 from jobs.checks import check_names, check_size, check_values
 from jobs.file import read_job
-from jobs.layout import Layout, new_layout
+from jobs.layout import Layout, new_layout, with_drifting
 from jobs.paths import relative_path
 from jobs.places import Url, locate
 from jobs.points import given_points, read_points
+from jobs.populations import inferred_for_job, is_inferred
 from jobs.sources import function_model, load_model, model_file
 from jobs.spec import Axis, Job, JobSource, Starts, job_from_table
 from jobs.store import METADATA, Store
@@ -25,6 +26,7 @@ from jobs.tiles import CHUNK_CELLS, tile_cells, tile_shape
 from kernels.errors import InputError
 from kernels.models.file import model_table
 from kernels.models.model import EquationModel, FunctionModel, Model
+from kernels.models.populations import unfed_states
 from kernels.models.tables import with_populations
 
 # Bounds on a tile size that the user sets, which keep the number of files and a worker's memory within reason.
@@ -52,6 +54,14 @@ def plan_job(source: JobSource, cells_a_tile: int | None = None) -> Plan:
     return _plan(read_job(path), path, cells_a_tile)
 
 
+def former_layout(plan: Plan) -> Layout:
+    """With the populations that the first release inferred, by which to know a map that it began for this job."""
+    if not is_inferred(plan.model):
+        return plan.layout
+    model = with_populations(plan.model, unfed_states(plan.model), "job")
+    return replace(plan.layout, job={**plan.layout.job, "model": model_table(model)})
+
+
 def _plan(job: Job, path: Path | None, cells_a_tile: int | None) -> Plan:
     place, folder = (str(path), path.parent) if path else ("job", Path())
     model = _model(job, folder, place)
@@ -67,6 +77,8 @@ def _plan(job: Job, path: Path | None, cells_a_tile: int | None) -> Plan:
         names = [*model.parameters, *model.initial]
         points = read_points(points_file, names) if points_file else given_points(job.points, names, f"{place}: points")
         inputs, extras, shape = points.inputs, points.extras, [points.rows]
+    if is_inferred(model):
+        model = inferred_for_job(model, job, inputs, place)
     check_values(job, model, inputs, place)
     record = _record(job, model, inputs, extras)
     return Plan(
@@ -84,9 +96,10 @@ def _plan_again(store: Store, cells_a_tile: int | None) -> Plan:
     if layout.is_function:
         raise InputError(f"{store.path} was computed from a Python function, which it does not hold. Run that job.")
     store.check_coordinates()
+    tile = _tile(layout.job, layout.model, layout.shape, cells_a_tile)
     return Plan(
         model=layout.model,
-        layout=replace(layout, tile=_tile(layout.job, layout.model, layout.shape, cells_a_tile)),
+        layout=with_drifting(replace(layout, tile=tile, is_upgraded=False)),
         inputs={name: store.read(key) for name, key in layout.coordinates.items()},
         extras={title: store.read(key) for title, key in layout.extras.items()},
         starts=json.loads(store.attributes.get("starts", "{}")),
@@ -109,6 +122,8 @@ def _model(job: Job, folder: Path, place: str) -> Model:
         return model
     if isinstance(model, FunctionModel) and model.per_capita:
         raise InputError(f"{place}: populations would change what {model.name}'s per-capita rates mean. Remove it.")
+    if is_inferred(model):
+        model = replace(model, populations_inferred=False)
     return with_populations(model, list(job.populations), place)
 
 

@@ -21,7 +21,9 @@ from jobs.store import Store
 from jobs.summary import RETRY_FACTOR, Summary
 from jobs.tally import INFERRED, count_open, survey
 from jobs.task import Executor, Work
+from jobs.upgrade import upgraded
 from kernels.errors import InputError, suggestion
+from kernels.models.model import Model
 from kernels.runtime.backend import find_device
 from kernels.settings import Settings
 
@@ -73,7 +75,7 @@ def run_plan(plan: Plan, path: Place, resources: Resources, overwrite: bool, pro
     check_output(path, plan, overwrite)
     settings = Settings(**plan.layout.job["solver"])
     with _executor(resources, path) as execute, claim_output(path, plan, overwrite) as store:
-        work = Work(path.resolve(), store.layout, plan.model, settings, resources.device)
+        work = Work(path.resolve(), store.layout, _model(store, plan), settings, resources.device)
         return finish_map(work, store, execute, progress)
 
 
@@ -87,7 +89,7 @@ def retry_map(
         raise InputError(
             f"{path} was computed from a Python function, which it does not hold. Use sweep.retry(map, job=job)."
         )
-    model = plan.model if plan else store.layout.model
+    model = _model(store, plan)
     settings = replace(Settings(**store.layout.job["solver"]), max_steps=_retry_budget(store, max_steps))
     with _executor(resources, path) as execute, locked(path):
         work = Work(path.resolve(), store.layout, model, settings, resources.device, retry=True)
@@ -95,6 +97,17 @@ def retry_map(
         if summary.computed:
             store.set_attribute("retries", json.dumps([*_retries(store), {"max_steps": settings.max_steps}]))
         return summary
+
+
+def _model(store: Store, plan: Plan | None) -> Model:
+    """The map's own, with the populations that it was begun with. Only a function has to come from the job."""
+    if plan and plan.model.populations != store.layout.model.populations:
+        logging.getLogger(__name__).warning(
+            "%s keeps the populations that it was begun with: %s. --overwrite computes it afresh with the new ones.",
+            store.path,
+            ", ".join(store.layout.model.populations) or "none",
+        )
+    return plan.model if plan and store.layout.is_function else store.layout.model
 
 
 def _retries(store: Store) -> list[dict[str, int]]:
@@ -144,6 +157,8 @@ def finish_map(work: Work, store: Store, execute: Executor, progress: Progress) 
     done, total, before = 0, sum(waiting.values()), sum(tallies.values(), Counter())
     try:
         if waiting:
+            store = upgraded(store)
+            work = replace(work, layout=store.layout)
             progress(done, total)
             with contextlib.closing(execute(work, list(waiting))) as finished:
                 for tile, tally in finished:

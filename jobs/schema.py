@@ -13,8 +13,7 @@ from zarr.storage import MemoryStore
 from jobs.layout import OUTCOME, POINT, Layout
 from jobs.shards import CODECS
 from jobs.tiles import USUAL_CELLS
-from jobs.variables import map_variables
-from kernels.basins import OUTCOMES
+from jobs.variables import LAYERS_A_FILE, map_variables
 
 METADATA = "zarr.json"
 # Chunks that hold only the fill value are stored too, so that a missing file always means missing work.
@@ -41,8 +40,19 @@ def empty_map(
         _add_coordinate(group, key, dimension, inputs[name], long_name=layout.label(name), scale=layout.scale(name))
     for title, key in layout.extras.items():
         _add_coordinate(group, key, POINT, extras[title], long_name=title)
+    return _with_results(group, files, layout)
+
+
+def result_files(layout: Layout) -> dict[str, bytes]:
+    """As `empty_map`, without what comes from the job's cells."""
+    files: dict[str, Any] = {}
+    return _with_results(zarr.create_group(MemoryStore(files), zarr_format=3), files, layout)
+
+
+def _with_results(group: zarr.Group, files: Mapping[str, Any], layout: Layout) -> dict[str, bytes]:
+    """Complete the group, which is kept in `files`."""
     if layout.has_starts:
-        _add_coordinate(group, OUTCOME, OUTCOME, np.array([regime.name for regime in OUTCOMES], dtype=object))
+        _add_coordinate(group, OUTCOME, OUTCOME, np.array([regime.name for regime in layout.outcomes], dtype=object))
     _add_variables(group, layout)
     with warnings.catch_warnings():
         # Zarr warns that consolidated metadata is an extension; xarray warns every reader if there is none.
@@ -55,7 +65,7 @@ def _add_coordinate(group: zarr.Group, name: str, dimension: str, values: np.nda
     group.create_array(
         name,
         shape=values.shape,
-        chunks=(min(len(values), USUAL_CELLS),),
+        chunks=(min(len(values), LAYERS_A_FILE if name == OUTCOME else USUAL_CELLS),),
         dimension_names=[dimension],
         attributes=dict(attributes),
         fill_value=np.nan if values.dtype.kind == "f" else None,
@@ -69,10 +79,10 @@ def _add_variables(group: zarr.Group, layout: Layout) -> None:
     coordinates = {"coordinates": columns} if layout.has_points else {}
     chunk = layout.chunk
     for name, variable in map_variables(layout).items():
-        extra = variable.extra.values()
+        extra = variable.extra_chunk
         group.create_array(
             name,
-            shape=(*layout.shape, *extra),
+            shape=(*layout.shape, *variable.extra.values()),
             chunks=(*chunk, *extra),
             shards=(*layout.tile, *extra) if chunk != layout.tile else None,
             dimension_names=[*layout.dimensions, *variable.extra],

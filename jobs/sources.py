@@ -2,10 +2,12 @@
 
 import os
 from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from jobs.paths import relative_path
+from jobs.populations import INFERRED_KEY
 from kernels.errors import InputError, suggestion
 from kernels.models.catalog import catalog_model, catalog_names
 from kernels.models.entries import as_number, as_table
@@ -30,7 +32,10 @@ def load_model(source: ModelSource, folder: Path = Path(), place: str = "model",
     if isinstance(source, Model):
         return source
     if isinstance(source, Mapping):
-        return model_from_table({**defaults, **source}, place)
+        table = {**defaults, **source}
+        inferred = table.pop(INFERRED_KEY, None)
+        model = model_from_table(table, place)
+        return replace(model, populations_inferred=True) if inferred == list(model.populations) else model
     path = model_file(source, folder)
     if path is None:
         return catalog_model(str(source))

@@ -5,7 +5,9 @@ from __future__ import annotations
 import json
 import os
 import re
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -52,9 +54,10 @@ class Store:
     def array(self, name: str) -> zarr.Array:
         if name not in self._arrays:
             try:
-                self._arrays[name] = zarr.open_array(zarr_store(self.path), path=name, mode="r", zarr_format=3)
+                array = zarr.open_array(zarr_store(self.path), path=name, mode="r", zarr_format=3)
             except (FileNotFoundError, KeyError, TypeError, ValueError) as error:
                 raise damaged(self.path, f"{name} is missing or unreadable") from error
+            self._arrays[name] = _within_outcomes(array, len(self.layout.outcomes))
         return self._arrays[name]
 
     def region(self, tile: Tile) -> Region:
@@ -73,18 +76,27 @@ class Store:
     def write_chunks(self, tile: Tile, names: Iterable[str], values: Callable[[str, Region], np.ndarray]) -> None:
         """Write a tile. `regime` goes last, so a cell stays pending until all its values are on the disk."""
         self.check_holds(self.layout)
-        variables, chunk = map_variables(self.layout), self.layout.chunk
-        parts = list(chunk_regions(self.region(tile), self.layout.tile, chunk))
+        variables = map_variables(self.layout)
         for name in sorted(names, key=lambda name: name == "regime"):
-            variable = variables[name]
-            chunks = [_encode(values(name, part), variable, chunk) if part else None for part in parts]
-            content = encode_shard(chunks) if len(chunks) > 1 else b"".join(filter(None, chunks))
-            key = ".".join(map(str, ("c", *tile, *(0 for _ in variable.extra))))
-            replace_file(self.path / name / key, content)
+            for key, content in self.encode(tile, variables[name], partial(values, name)).items():
+                replace_file(self.path / name / key, content)
+
+    def encode(self, tile: Tile, variable: Variable, values: Callable[[Region], np.ndarray]) -> dict[str, bytes]:
+        """A variable's files for one tile, by name. `values` gives each chunk, counted from the tile's first cell."""
+        chunk = self.layout.chunk
+        files: dict[tuple[int, ...], list[bytes | None]] = {position: [] for position in variable.files}
+        for part in chunk_regions(self.region(tile), self.layout.tile, chunk):
+            block = values(part) if part else None
+            for position, chunks in files.items():
+                chunks.append(None if block is None else _encode(block, variable, chunk, position))
+        return {
+            _file_name(tile, position): encode_shard(chunks) if len(chunks) > 1 else b"".join(filter(None, chunks))
+            for position, chunks in files.items()
+        }
 
     def written_tiles(self, name: str) -> set[Tile]:
-        """The tiles for which a variable has a file."""
-        return set(self._files(name))
+        """The tiles for which a variable has all its files."""
+        return self._whole_tiles(self._files(name), map_variables(self.layout)[name])
 
     def inputs(self, tile: Tile) -> dict[str, np.ndarray]:
         """Each swept name's value at every cell of a tile, in the tile's shape."""
@@ -100,12 +112,13 @@ class Store:
         if isinstance(self.path, Path):
             for file in (*self.path.glob(f".*{PARTIAL}"), *self.path.glob(f"*/.*{PARTIAL}")):
                 file.unlink(missing_ok=True)
-        files = {name: self._files(name) for name in map_variables(self.layout)}  # regime comes first
-        whole = set.intersection(*map(set, files.values()))
-        sound = {tile for tile in whole if all(self._is_sound(name, files[name][tile]) for name in files)}
+        variables = map_variables(self.layout)
+        files = {name: self._files(name) for name in variables}  # regime comes first
+        whole = set.intersection(*(self._whole_tiles(files[name], variables[name]) for name in files))
+        sound = {tile for tile in whole if all(self._is_sound(name, variables[name], tile) for name in files)}
         for name, tiles in files.items():
-            for tile in tiles.keys() - sound:
-                (self.path / name / tiles[tile]).unlink(missing_ok=True)
+            for key in (each for tile in tiles.keys() - sound for each in tiles[tile]):
+                (self.path / name / key).unlink(missing_ok=True)
         return len(files["regime"]) - len(sound)
 
     def check_coordinates(self) -> None:
@@ -124,13 +137,20 @@ class Store:
         metadata["attributes"][name] = self.attributes[name] = value
         replace_file(self.path / METADATA, json.dumps(metadata, indent=2).encode())
 
-    def _files(self, name: str) -> dict[Tile, str]:
+    def _files(self, name: str) -> dict[Tile, set[str]]:
         """A variable's files, by their tile."""
         names = file_names(self.path / name)
         if METADATA not in names:
             raise damaged(self.path, f"{name} is missing")
-        end = 1 + len(self.layout.shape)
-        return {tuple(map(int, each.split(".")[1:end])): each for each in names if _CHUNK_FILE.fullmatch(each)}
+        end, files = 1 + len(self.layout.shape), defaultdict(set)
+        for each in filter(_CHUNK_FILE.fullmatch, names):
+            files[tuple(map(int, each.split(".")[1:end]))].add(each)
+        return files
+
+    @staticmethod
+    def _whole_tiles(files: Mapping[Tile, set[str]], variable: Variable) -> set[Tile]:
+        positions = variable.files
+        return {tile for tile in files if all(_file_name(tile, position) in files[tile] for position in positions)}
 
     def _check_results(self) -> None:
         finished = self.written_tiles("regime")  # listed first, as a run that is under way writes it last
@@ -141,13 +161,30 @@ class Store:
                     "Copy it again, or mend it with the `sweep run` command that made it."
                 )
 
-    def _is_sound(self, name: str, file: str) -> bool:
-        return is_sound((self.path / name / file).read_bytes(), count_tiles(self.layout.tile, self.layout.chunk))
+    def _is_sound(self, name: str, variable: Variable, tile: Tile) -> bool:
+        chunks = count_tiles(self.layout.tile, self.layout.chunk)
+        files = (self.path / name / _file_name(tile, position) for position in variable.files)
+        return all(is_sound(file.read_bytes(), chunks) for file in files)
 
 
-def _encode(values: np.ndarray, variable: Variable, chunk: Sequence[int]) -> bytes:
-    """A chunk at the map's edge is stored at full size."""
-    shape = (*chunk, *variable.extra.values())
+def _file_name(tile: Tile, position: Sequence[int]) -> str:
+    return ".".join(map(str, ("c", *tile, *position)))
+
+
+def _within_outcomes(array: zarr.Array, outcomes: int) -> zarr.Array:
+    """The array without any outcome that an unfinished upgrade has given it, but not yet the whole map."""
+    dimensions = getattr(array.metadata, "dimension_names", None) or ()
+    if OUTCOME not in dimensions or array.shape[-1] <= outcomes:
+        return array
+    metadata: Any = array.metadata.update_shape((*array.shape[:-1], outcomes))
+    return zarr.Array(zarr.AsyncArray(metadata, array.store_path))
+
+
+def _encode(values: np.ndarray, variable: Variable, chunk: Sequence[int], position: Sequence[int]) -> bytes:
+    """The layers that belong in the file at this position. A chunk at the map's edge is stored at full size."""
+    for index, layers in zip(position, variable.extra_chunk, strict=True):
+        values = values[..., index * layers : (index + 1) * layers]
+    shape = (*chunk, *variable.extra_chunk)
     if values.shape != shape:
         padded = np.full(shape, variable.fill_value, variable.dtype)
         padded[tuple(map(slice, values.shape))] = values

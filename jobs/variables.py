@@ -1,17 +1,23 @@
 """The variables of a map: their types, dimensions and CF attributes."""
 
-from collections.abc import Iterable, Mapping
+import itertools
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any
 
 import numpy as np
 
-from jobs.layout import ATTRACTOR, OUTCOME, Layout
-from kernels.basins import OUTCOMES, attractor_slots
+from jobs.layout import ATTRACTOR, FIRST_OUTCOMES, OUTCOME, Layout
+from kernels.basins import attractor_slots
 from kernels.outcome import Failure, Regime
 
 Results = dict[str, np.ndarray]  # by variable, with one row a cell
+
+# Along an extra dimension, a file holds this many layers. Later outcomes thus go into further files, and an older map
+# gains them with none of its own files rewritten.
+LAYERS_A_FILE = len(FIRST_OUTCOMES)
 
 
 class Audit(IntEnum):
@@ -33,6 +39,15 @@ class Variable:
     def fill_value(self) -> float:
         """What a pending cell reads as."""
         return np.nan if self.dtype == "float64" else 0
+
+    @property
+    def extra_chunk(self) -> tuple[int, ...]:
+        return tuple(min(size, LAYERS_A_FILE) for size in self.extra.values())
+
+    @property
+    def files(self) -> list[tuple[int, ...]]:
+        """A tile's files, by their position along the extra dimension if there is one."""
+        return list(itertools.product(*(range(math.ceil(size / LAYERS_A_FILE)) for size in self.extra.values())))
 
 
 def map_variables(layout: Layout) -> dict[str, Variable]:
@@ -61,6 +76,8 @@ def computed_variables(layout: Layout) -> dict[str, Variable]:
         "failure": Variable("reason for failure", "uint8", _flags(Failure)),
         "steps": Variable("solver steps", "uint32"),
     }
+    if layout.drifting:
+        variables[layout.drifting] = Variable("tallies that grow for ever", *_bits(layout.model.states))
     return variables | (_basin_variables(layout) if layout.has_starts else {})
 
 
@@ -68,7 +85,7 @@ def _basin_variables(layout: Layout) -> dict[str, Variable]:
     slots = {ATTRACTOR: attractor_slots(layout.job["starts"]["count"])}
     variables = {
         "attractors": Variable("number of attractors", "uint16"),
-        "basin_fraction": Variable("share of starts with each outcome", extra={OUTCOME: len(OUTCOMES)}),
+        "basin_fraction": Variable("share of starts with each outcome", extra={OUTCOME: len(layout.outcomes)}),
         "attractor_share": Variable("share of starts that reach the attractor", extra=slots),
         "attractor_regime": Variable("kind of attractor", "uint8", _flags(Regime), slots),
         "attractor_survivors": Variable("populations that persist on the attractor", *_survivors(layout), slots),
@@ -84,8 +101,11 @@ def _flags(codes: Iterable[IntEnum]) -> dict[str, Any]:
 
 
 def _survivors(layout: Layout) -> tuple[str, dict[str, Any]]:
-    """The smallest type with a bit for each population, and the flags that name the bits."""
-    populations = [state for state in layout.model.states if state in layout.model.populations]
-    masks = [1 << bit for bit in range(len(populations))]
-    flags = {"flag_masks": masks, "flag_meanings": " ".join(populations)} if populations else {}
+    return _bits([state for state in layout.model.states if state in layout.model.populations])
+
+
+def _bits(names: Sequence[str]) -> tuple[str, dict[str, Any]]:
+    """The smallest type with a bit for each name, and the flags that name the bits."""
+    masks = [1 << bit for bit in range(len(names))]
+    flags = {"flag_masks": masks, "flag_meanings": " ".join(names)} if names else {}
     return np.min_scalar_type(sum(masks)).name, flags

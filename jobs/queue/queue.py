@@ -1,5 +1,6 @@
 """The queue as a service uses it: submit, look up, cancel and delete."""
 
+import contextlib
 import hashlib
 import json
 import math
@@ -14,9 +15,10 @@ from typing import Any
 
 from distributed import KilledWorker
 
+from jobs.layout import Layout
 from jobs.output import check_writable
 from jobs.places import Place, Url
-from jobs.plan import Plan, plan_job
+from jobs.plan import Plan, former_layout, plan_job
 from jobs.queue import tasks
 from jobs.queue.ledger import ACTIVE, Entry, Ledger, State, now
 from jobs.queue.limits import Limits, bytes_to_come, map_bytes
@@ -24,7 +26,7 @@ from jobs.queue.pool import Pool
 from jobs.queue.running import Dispatcher
 from jobs.runner import Resources
 from jobs.spec import Axis, Job
-from jobs.store import create_store
+from jobs.store import Store, create_store
 from jobs.tiles import FEWEST_TILES, tile_shape
 from kernels.errors import InputError
 
@@ -76,8 +78,9 @@ class Queue:
         plan = self._plan(job)
         cells = math.prod(plan.layout.shape)
         self.limits.check_work(cells * starts, job.solver.max_steps)
-        new = Entry(_identify(plan), plan.model.name, list(plan.inputs), cells, cells * starts, map_bytes(plan.layout))
         with self._admission:
+            id = self._id_of(plan)
+            new = Entry(id, plan.model.name, list(plan.inputs), cells, cells * starts, map_bytes(plan.layout))
             if self._ledger.get(new.id) is None:
                 self._check_room(new)
                 self._remove_map(new.id)  # what a crash left of an earlier submission or deletion
@@ -136,6 +139,15 @@ class Queue:
             return plan
         return replace(plan, layout=replace(layout, tile=tile_shape(layout.shape, wanted)))
 
+    def _id_of(self, plan: Plan) -> str:
+        """A job that the first release began keeps its id, though other populations are now inferred for it."""
+        id, former = _identify(plan.layout), _identify(former_layout(plan))
+        if former != id and self._ledger.get(former):
+            with contextlib.suppress(InputError):  # its map is lost or damaged, so there is nothing to resume
+                if Store(self.place_of(former), check_files=False).layout.is_from_first_release:
+                    return former
+        return id
+
     def _explained(self, entry: Entry) -> Entry:
         obstacle = self.pool.obstacle() if entry.state in ACTIVE else ""
         return replace(entry, message=obstacle) if obstacle else entry
@@ -158,7 +170,7 @@ class Queue:
             shutil.rmtree(place, ignore_errors=True)
 
 
-def _identify(plan: Plan) -> str:
+def _identify(layout: Layout) -> str:
     """The order of keys does not count, except among the axes, where it is the order of the dimensions."""
-    content = json.dumps([plan.layout.job, list(plan.inputs)], sort_keys=True)
+    content = json.dumps([layout.job, list(layout.coordinates)], sort_keys=True)
     return hashlib.sha256(content.encode()).hexdigest()[:ID_LENGTH]

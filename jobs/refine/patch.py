@@ -1,17 +1,16 @@
 """Refining one block of a map: which cells to compute next, and what the others' labels are."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
 from jobs.refine.boxes import Boxes, Index, nested_boxes
 from jobs.tally import has_unanswered_starts
 from jobs.variables import Audit, Results
-from kernels.basins import NEUTRAL_EXPONENT
 from kernels.outcome import Regime
 
-LABELS = ("regime", "survivors", "attractors")  # all that is ever inferred
+LABELS = ("regime", "survivors", "attractors")  # with `drifting`, all that is ever inferred
 # Left out are cells with no answer, and chaos and tori, which have periodic windows at every scale.
 _INFERABLE = np.ones(len(Regime), bool)
 _INFERABLE[[Regime.torus, Regime.chaos, Regime.undecided, Regime.failed]] = False
@@ -24,10 +23,15 @@ class Patch:
     """Give `learn` the results of the cells in `wanted`, until it is empty. Cells are counted in C order."""
 
     def __init__(
-        self, shape: tuple[int, ...], spacings: tuple[int, ...], audit_share: float, random: np.random.Generator
+        self,
+        shape: tuple[int, ...],
+        spacings: tuple[int, ...],
+        audit_share: float,
+        random: np.random.Generator,
+        labels: Collection[str] = LABELS,
     ) -> None:
         self.shape, self._levels = shape, nested_boxes(shape, spacings)
-        self._audit_share, self._random = audit_share, random
+        self._audit_share, self._random, self._labels = audit_share, random, labels
         self._cells = np.empty(0, np.intp)  # those computed so far, each with a row in _results
         self._results: Results = {}
         self._row = np.full(shape, -1, np.int32)
@@ -63,11 +67,11 @@ class Patch:
         if name == "audit":
             return self._audit.reshape(self.shape)
         known = self._results[name]
-        is_varied = name in LABELS and (known != known[0]).any()
+        is_varied = name in self._labels and (known != known[0]).any()
         if is_varied:
             values = known.take(self._source.ravel())
         else:
-            blank = known[0] if name in LABELS else np.nan if known.dtype.kind == "f" else 0
+            blank = known[0] if name in self._labels else np.nan if known.dtype.kind == "f" else 0
             values = np.full((self._row.size, *known.shape[1:]), blank, known.dtype)
         values[self._cells] = known
         return values.reshape(*self.shape, *known.shape[1:])
@@ -116,11 +120,11 @@ class Patch:
         if "basin_fraction" in self._results:
             is_suspect |= has_unanswered_starts(self._results["basin_fraction"])
         size = np.where(regime == Regime.neutral_cycle, 0.0, abs(self._results["exponent"]))[corners]
-        is_falling = size.max(axis=0) > np.maximum(EXPONENT_FALL * size.min(axis=0), NEUTRAL_EXPONENT)
+        is_falling = size.max(axis=0) > EXPONENT_FALL * size.min(axis=0)
         weakest = np.take_along_axis(corners, size.argmin(axis=0)[None], axis=0)[0]
         is_suspect[weakest[is_falling]] = True
         return is_suspect
 
     def _differ(self, rows: np.ndarray, others: np.ndarray) -> np.ndarray:
-        labels = [self._results[name] for name in LABELS if name in self._results]
+        labels = [self._results[name] for name in self._labels if name in self._results]
         return np.any([label[rows] != label[others] for label in labels], axis=0)

@@ -12,7 +12,7 @@ import numpy as np
 
 from jobs.layout import Layout
 from jobs.refine.boxes import axis_spacings
-from jobs.refine.patch import Patch
+from jobs.refine.patch import LABELS, Patch
 from jobs.store import Store
 from jobs.tally import Tally, tally_tile
 from jobs.tiles import Region, Tile, chunk_regions
@@ -54,7 +54,8 @@ def _new_patch(layout: Layout, region: Region, part: Region) -> Patch:
     place = [whole.start + each.start for whole, each in zip(region, part, strict=True)]
     shape = tuple(each.stop - each.start for each in part)
     random = np.random.default_rng([options["seed"], *place])
-    return Patch(shape, axis_spacings(layout.shape, options["spacing"]), options["audit"], random)
+    spacings = axis_spacings(layout.shape, options["spacing"])
+    return Patch(shape, spacings, options["audit"], random, (*LABELS, str(layout.drifting)))
 
 
 def _origin(part: Region) -> Origin:

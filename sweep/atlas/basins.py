@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from kernels.basins import NEGLIGIBLE_SHARE, NEUTRAL_EXPONENT, label_attractors
+from kernels.basins import NEGLIGIBLE_SHARE, StartDependence, dependence_on_start, label_attractors
+from kernels.levels import levels_vary
 from kernels.outcome import Outcome, Regime
 from sweep.atlas.legend import Legend
 from sweep.atlas.palette import INFERRED, OTHER, free_colour, regime_colour
@@ -14,32 +15,42 @@ MOST_ATTRACTORS = 12
 MOST_STATES_NAMED = 3
 _STATISTICS = ("min", "max", "mean")
 _STEADY = (Regime.E1, Regime.E2, Regime.equilibrium)
+# The first release left rounding errors in the exponent of a line of steady states.
+_ROUNDED_ZERO = 1e-9
 
 
 def basin_columns(source: Map) -> list[str]:
     """What attractors are told apart by."""
     places = [source.layout.variable(state, statistic) for statistic in _STATISTICS for state in source.states]
-    return ["survivors", "period", "exponent", *places]
+    return ["survivors", "period", "exponent", *places, *(axis.key for axis in source.axes)]
 
 
 def basin_legend(source: Map, block: Block) -> Legend:
     """The block's columns are flat."""
-    labels, members = _group(source, block)
+    if source.layout.is_from_first_release:
+        block = block | {"exponent": np.where(abs(block["exponent"]) <= _ROUNDED_ZERO, 0.0, block["exponent"])}
+    inputs = {axis.name: block[axis.key] for axis in source.axes}
+    dependence = dependence_on_start(source.layout.model, source.layout.overrides | inputs)
+    levels = np.array([np.broadcast_to(each, block["regime"].shape) for each in dependence.levels])
+    labels, members = _group(source, block, dependence.tallies, levels)
     kinds = [(Regime(int(block["regime"][cell])), int(block["survivors"][cell])) for cell in members]
-    means = np.array([block[source.layout.variable(state, "mean")][members] for state in source.states])
+    states = [state for index, state in enumerate(source.states) if index not in dependence.tallies]
+    means = np.array([_centres(source, block, state, members) for state in states])
     order = sorted(range(len(members)), key=lambda label: (kinds[label], *means[:, label]))
     colours: dict[int, str | None] = {}
     reserved = {INFERRED} if is_inferred(block).any() else set()
     for label in order:  # the first attractor of each kind has the colour that the kind has in any atlas
         usual = regime_colour(*kinds[label], len(source.populations))
         colours[label] = None if usual in colours.values() else usual
-    legend, places = Legend.empty(len(labels)), _places(source, means)
+    legend, places = Legend.empty(len(labels)), _places(states, means)
     for label in order:
         regime, survivors = kinds[label]
         colours[label] = colour = colours[label] or free_colour(regime, {*filter(None, colours.values()), *reserved})
         words = describe(source.layout.model, regime, survivors)
-        if regime == Regime.neutral_cycle or (regime in _STEADY and _is_neutral(block, members[label])):
+        is_neutral = regime == Regime.neutral_cycle or (regime in _STEADY and block["exponent"][members[label]] == 0)
+        if is_neutral or (regime != Regime.E0 and len(levels) and levels_vary(levels[:, labels == label]).any()):
             words += ", a family that varies with the start"
+            words += f", through {places[label]}" if kinds.count(kinds[label]) > 1 else ""
         elif regime in _STEADY:
             words += f", at {places[label]}"
         elif kinds.count(kinds[label]) > 1:
@@ -53,7 +64,7 @@ def basin_legend(source: Map, block: Block) -> Legend:
     return legend
 
 
-def _group(source: Map, block: Block) -> tuple[np.ndarray, np.ndarray]:
+def _group(source: Map, block: Block, tallies: tuple[int, ...], levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each cell's attractor, and one cell of each attractor."""
     # Attractors are numbered as they are met. In random order the large basins come first, and so get the colours.
     order = np.random.default_rng(0).permutation(len(block["regime"]))
@@ -65,18 +76,21 @@ def _group(source: Map, block: Block) -> tuple[np.ndarray, np.ndarray]:
     regime[is_inferred(block)[order]] = Regime.pending  # it has a label, but no place to be told apart by
     unused = np.zeros(len(order), np.uint8)
     outcome = Outcome(regime, survivors, minimum, maximum, mean, period, exponent, unused, unused, unused, unused)
-    shuffled = label_attractors(outcome, most=MOST_ATTRACTORS)
+    dependence = StartDependence(tallies, tuple(each[order] for each in levels))
+    shuffled = label_attractors(outcome, most=MOST_ATTRACTORS, dependence=dependence)
     labels = np.empty_like(shuffled)
     labels[order] = shuffled
     found = range(min(shuffled.max() + 1, MOST_ATTRACTORS))
     return labels, order[[int((shuffled == label).argmax()) for label in found]]
 
 
-def _is_neutral(block: Block, cell: int) -> bool:
-    return bool(abs(block["exponent"][cell]) <= NEUTRAL_EXPONENT)
+def _centres(source: Map, block: Block, state: str, cells: np.ndarray) -> np.ndarray:
+    """A state's means. A heteroclinic cycle has none, so it is placed halfway between its extremes."""
+    minimum, maximum, mean = (block[source.layout.variable(state, statistic)][cells] for statistic in _STATISTICS)
+    return np.where(np.isnan(mean), (minimum + maximum) / 2, mean)
 
 
-def _places(source: Map, means: np.ndarray) -> list[str]:
+def _places(states: list[str], means: np.ndarray) -> list[str]:
     """Where each attractor lies, by the states that differ most among them."""
     if not means.size:
         return []
@@ -87,6 +101,5 @@ def _places(source: Map, means: np.ndarray) -> list[str]:
     # Four digits show any difference that parts two attractors; more would show only the solver's error.
     numbers = {state: distinct_numbers([float(f"{each:.4g}") for each in means[state]]) for state in named}
     return [
-        ", ".join(f"{source.states[state]} = {numbers[state][label]}" for state in named)
-        for label in range(means.shape[1])
+        ", ".join(f"{states[state]} = {numbers[state][label]}" for state in named) for label in range(means.shape[1])
     ]

@@ -91,6 +91,8 @@ def category_legend(source: Map, block: Block, field: str, title: str) -> Legend
     for value, colour in zip(commonest, SPARE, strict=False):
         if column.variable.endswith("survivors"):
             label = survivor_words(source.layout.model, value)
+        elif field == source.drifting:
+            label = ", ".join(source.drifting_names(value)) or "none"
         elif field == "inferred":
             label = "inferred" if value else "computed"
         else:

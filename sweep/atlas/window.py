@@ -8,7 +8,7 @@ import numpy as np
 
 from jobs.layout import POINT
 from jobs.refine.boxes import axis_spacings
-from sweep.maps.reading import Block, read
+from sweep.maps.reading import Block, read, spread
 from sweep.maps.selection import Cells, chosen_values, in_value_order
 from sweep.maps.source import Axis, Map
 
@@ -27,19 +27,20 @@ class Window:
 def read_window(
     source: Map, cells: Cells, axes: Sequence[Axis], pixels: Sequence[int], columns: Sequence[str]
 ) -> Window:
-    """The cells over one or two axes, every other having one value.
+    """The cells over one or two axes, every other having one value. `columns` may include the keys of axes.
 
     Where there are more cells than pixels, each pixel gets the cell under its centre. Nothing is averaged, so all
     that is shown is in the map. Measured columns of a refined map are read on its coarse grid, which is all computed.
     """
     if source.is_scattered:
         cells = {POINT: cells[POINT][_spread_rows(len(cells[POINT]))]}
-        return Window(tuple(chosen_values(axis, cells) for axis in axes), (), read(source, cells, columns))
+        return Window(tuple(chosen_values(axis, cells) for axis in axes), (), _read(source, cells, columns))
     edges = []
+    is_measured = any(source.columns[name].is_measured for name in columns if name in source.columns)
     for axis, count in zip(axes, pixels, strict=False):
         cells = in_value_order(axis, cells)
         borders = cell_edges(axis.scaled(chosen_values(axis, cells)))
-        if source.layout.has_refine and any(source.columns[name].is_measured for name in columns):
+        if source.layout.has_refine and is_measured:
             cells = _on_coarse_grid(source, axis, cells)
             borders = np.r_[borders[0], cell_edges(axis.scaled(chosen_values(axis, cells)))[1:-1], borders[-1]]
         if axis.dimension and len(borders) - 1 > count:
@@ -51,9 +52,18 @@ def read_window(
     shape = [len(each) - 1 for each in reversed(edges)]
     block = {
         name: np.moveaxis(values, order, range(len(order))).reshape(shape)
-        for name, values in read(source, cells, columns).items()
+        for name, values in _read(source, cells, columns).items()
     }
     return Window(tuple(chosen_values(axis, cells) for axis in axes), tuple(edges), block)
+
+
+def _read(source: Map, cells: Cells, columns: Sequence[str]) -> Block:
+    block = read(source, cells, [name for name in columns if name in source.columns])
+    for axis in source.axes:
+        if axis.key in columns:
+            values = spread(source, axis.dimension, chosen_values(axis, cells))
+            block[axis.key] = np.broadcast_to(values, block["regime"].shape)
+    return block
 
 
 def cell_edges(centres: np.ndarray) -> np.ndarray:

@@ -9,6 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from jobs.layout import STATE_VARIABLES
 from kernels.errors import InputError, suggestion
 from kernels.models.building import ExpressionError
 from kernels.models.expression import CONDITIONS, Apply, Expression, Name, Number, walk
@@ -51,13 +52,17 @@ class Condition:
     def __init__(self, source: Map, text: str) -> None:
         self.source = source
         self.axes = {axis.name: axis for axis in source.axes} | {axis.key: axis for axis in source.axes}
-        self.bits = {f"{name}_persists": bit for bit, name in enumerate(source.populations)}
+        self.bits = {f"{name}_persists": ("survivors", bit) for bit, name in enumerate(source.populations)}
+        if source.drifting:
+            drifts = {f"{name}_drifts": (source.drifting, bit) for bit, name in enumerate(source.states)}
+            self.bits |= {test: place for test, place in drifts.items() if test not in self.axes}
+        self.statistics = {source.layout.variable(state, each) for state in source.states for each in STATE_VARIABLES}
         codes = [name for column in source.columns.values() for name in column.flags.values()]
         scope = _MapScope((), dict.fromkeys([*source.columns, *self.axes, *self.bits, *codes], 0.0))
         self.tree = parse_expression(Source(_usual_spelling(text), "the filter"), scope)
         self._check_test(self.tree)
         used = [node.name for node in walk(self.tree) if isinstance(node, Name)]
-        used = ["survivors" if name in self.bits else name for name in used]
+        used = [self.bits[name][0] if name in self.bits else name for name in used]
         self.columns = list(dict.fromkeys(name for name in used if name in source.columns))
 
     def __call__(self, cells: Cells, block: Block) -> np.ndarray:
@@ -67,8 +72,8 @@ class Condition:
 
     def _test(self, node: Expression, cells: Cells, block: Block) -> np.ndarray:
         if isinstance(node, Name):
-            persists = block["survivors"] >> self.bits[node.name] & 1
-            return _verdict(persists == 1, is_among(block["regime"], NO_ATTRACTOR))
+            column, bit = self.bits[node.name]
+            return _verdict(block[column] >> bit & 1 == 1, is_among(block["regime"], NO_ATTRACTOR))
         assert isinstance(node, Apply)
         if node.operation in _LOGIC:
             return _LOGIC[node.operation](*(self._test(each, cells, block) for each in node.arguments))
@@ -80,8 +85,13 @@ class Condition:
         left, right = (self._value(each, cells, block) for each in node.arguments)
         # A steady state has no period, so `period > 10` is plainly false there; on an undecided cell it is unknown.
         missing = np.isnan(left) | np.isnan(right)
-        unknown = is_among(block["regime"], NO_ATTRACTOR) | is_inferred(block)
+        unknown = is_among(block["regime"], NO_ATTRACTOR) | is_inferred(block) | self._lacks_statistic(node, block)
         return _verdict(compare(left, right) & ~missing, missing & unknown)
+
+    def _lacks_statistic(self, node: Apply, block: Block) -> np.ndarray | bool:
+        """A drifting tally has no extremes, and a heteroclinic cycle no means: they are neither large nor small."""
+        names = {each.name for each in walk(node) if isinstance(each, Name)} & self.statistics & block.keys()
+        return np.any([np.isnan(block[name]) for name in names], axis=0)
 
     def _value(self, node: Expression, cells: Cells, block: Block) -> np.ndarray:
         if isinstance(node, Number):
@@ -94,7 +104,7 @@ class Condition:
             return spread(self.source, axis.dimension, chosen_values(axis, cells))
         if block[node.name].dtype.kind == "f":
             return block[node.name]
-        blank = NO_ATTRACTOR if node.name == "survivors" else (Regime.pending,)
+        blank = NO_ATTRACTOR if node.name in ("survivors", self.source.drifting) else (Regime.pending,)
         unknown = is_among(block["regime"], blank) | self._is_unmeasured(node.name, block)
         return np.where(unknown, np.nan, block[node.name].astype(float))
 

@@ -40,13 +40,14 @@ def _record(source: Map, inputs: dict[str, Any], block: Block, row: int) -> dict
     results: dict[str, Any] = {}
     for name, column in source.columns.items():
         _add(results, column, block[name][row], block, row)
-    names_key = "survivor_names"
-    while names_key in inputs:
-        names_key += "_"
     leading = {key: results[key] for key in ("regime", "survivors")}
     # An empty list would say that every population is lost, which is not known of a cell with no attractor.
-    names = None if block["regime"][row] in NO_ATTRACTOR else source.survivor_names(results["survivors"])
-    results = leading | {names_key: names} | results
+    is_known = block["regime"][row] not in NO_ATTRACTOR
+    names = source.survivor_names(results["survivors"]) if is_known else None
+    results = leading | {_free_key("survivor_names", inputs): names} | results
+    if source.drifting:
+        names = source.drifting_names(results[source.drifting]) if is_known else None
+        results[_free_key("drifting_names", inputs)] = names
     if source.layout.has_refine:
         results["inferred"] = bool(results["inferred"])
         if results["inferred"]:
@@ -54,6 +55,12 @@ def _record(source: Map, inputs: dict[str, Any], block: Block, row: int) -> dict
     if block["regime"][row] == Regime.pending:
         results = dict.fromkeys(results) | {"regime": Regime.pending.name}
     return inputs | results
+
+
+def _free_key(key: str, inputs: dict[str, Any]) -> str:
+    while key in inputs:
+        key += "_"
+    return key
 
 
 def _add(results: dict[str, Any], column: Column, stored: np.generic, block: Block, row: int) -> None:

@@ -51,7 +51,7 @@ def _region_text(report: Report) -> str:
     lines = [f"{report['matched']:,} of {report['selected']:,} cells match ({_percent(report['share'])})."]
     if report["unknown"]:
         causes = f"{'inferred, ' if 'inferred' in report else ''}pending, undecided, failed or diverged"
-        lines.append(f"{report['unknown']:,} more cannot be judged: they are {causes}.")
+        lines.append(f"{report['unknown']:,} more cannot be judged: they are {causes}, or lack that value.")
     if report.get("inferred"):
         lines.append(f"{report['inferred']:,} of the matches have an inferred label.")
     if report["matched"]:
@@ -60,6 +60,8 @@ def _region_text(report: Report) -> str:
     if cells := report["cells"]:
         keys = list(cells[0])
         keys = [*keys[: keys.index("regime") + 1], *(key for key in keys if _is_brief(key, report["bounds"]))]
+        if "drifting_names" not in keys and any(cell.get("drifting_names") for cell in cells):
+            keys.append("drifting_names")
         lines += ["", _table([keys, *([_shown(cell[key]) for key in keys] for cell in cells)])]
     if 0 < len(cells) < report["matched"]:
         lines.append(f"These are the first {len(cells):,}. Raise --limit, or use `sweep export`, for more.")
@@ -91,7 +93,8 @@ def _line_text(report: Report) -> str:
 def _side(side: Report) -> str:
     survivors = f" ({', '.join(side['survivor_names'])})" if side["survivor_names"] else ""
     several = f", one of {side['attractors']} attractors" if side.get("attractors", 1) > 1 else ""
-    return f"{side['regime']}{survivors}{several}"
+    drifting = f", {', '.join(side['drifting_names'])} drifting" if side.get("drifting_names") else ""
+    return f"{side['regime']}{survivors}{drifting}{several}"
 
 
 def _shown(value: Any) -> str:

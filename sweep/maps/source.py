@@ -53,11 +53,7 @@ class Column:
     layer: Mapping[str, int] = field(default_factory=dict)
     tag: str = ""  # the layer's name
     flags: Mapping[int, str] = field(default_factory=dict)  # the names of its codes, if it holds codes
-
-    @property
-    def is_measured(self) -> bool:
-        """Whether only a computed cell has it. A cell that refinement inferred has just a label."""
-        return self.variable not in _LABELS
+    is_measured: bool = True  # whether only a computed cell has it. One that refinement inferred has just a label
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,6 +94,14 @@ class Map:
 
     def survivor_names(self, survivors: int) -> list[str]:
         return [name for bit, name in enumerate(self.populations) if survivors >> bit & 1]
+
+    @property
+    def drifting(self) -> str | None:
+        """The column of tallies that grow for ever, if the map has one."""
+        return self.layout.drifting if self.layout.drifting in self.columns else None
+
+    def drifting_names(self, drifting: int) -> list[str]:
+        return [name for bit, name in enumerate(self.states) if drifting >> bit & 1]
 
     def axis(self, name: str) -> Axis:
         """The axis that has this name in the model or in the dataset."""
@@ -141,7 +145,7 @@ class Map:
         codes = np.atleast_1d(array.attributes.get("flag_values", [])).tolist()
         flags = dict(zip(codes, array.attributes["flag_meanings"].split(), strict=True)) if codes else {}
         if len(array.sizes) == len(self.sizes):
-            return {name: Column(name, label, flags=flags)}
+            return {name: Column(name, label, flags=flags, is_measured=name not in (*_LABELS, self.layout.drifting))}
         dimension, size = list(array.sizes.items())[-1]
         tags = self.arrays[dimension].read() if dimension in self.arrays else range(1, size + 1)
         return {

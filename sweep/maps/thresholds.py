@@ -11,13 +11,15 @@ from sweep.maps.summary import named_counts, tally
 
 
 def thresholds(source: Map, cells: Cells, along: str) -> dict[str, Any]:
-    """Each change of regime, survivors or number of attractors, bracketed by the nearest cells with an answer."""
+    """Each change of label, bracketed by the nearest cells with an answer."""
     axis = _line_axis(source, cells, along)
     cells = in_value_order(axis, cells)
     values = chosen_values(axis, cells)
-    columns = [name for name in ("survivors", "attractors", "inferred") if name in source.columns]
+    columns = [name for name in ("survivors", "attractors", source.drifting, "inferred") if name in source.columns]
     line = {name: each.ravel() for name, each in read(source, cells, columns).items()}
     inferred = {"inferred": int(line.pop("inferred").sum())} if "inferred" in line else {}
+    if source.drifting and not line[source.drifting].any():
+        del line[source.drifting]
     unanswered = np.isin(line["regime"], NO_ANSWER)
     answered = np.flatnonzero(~unanswered)
     changes = np.any([each[answered[:-1]] != each[answered[1:]] for each in line.values()], axis=0)
@@ -67,4 +69,6 @@ def _threshold(source: Map, axis: Axis, values: np.ndarray, line: Block, below: 
 def _side(source: Map, line: Block, index: int) -> dict[str, Any]:
     side = {name: values[index].item() for name, values in line.items()}
     regime = source.columns["regime"].flags[side["regime"]]
+    if source.drifting in side:
+        side["drifting_names"] = source.drifting_names(side[source.drifting])
     return side | {"regime": regime, "survivor_names": source.survivor_names(side["survivors"])}

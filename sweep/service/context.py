@@ -39,7 +39,10 @@ class Service:
 
     def map(self, id: str) -> Map:
         entry = self.queue.get(id)
-        return self._open(id, entry.submitted, entry.state == "done")
+        key = id, entry.submitted, entry.state == "done"
+        if not (entry.state == "done" or self._open(*key).layout.drifting) and self._load(*key).layout.drifting:
+            self._open.cache_clear()  # its run has upgraded the map since it was opened
+        return self._open(*key)
 
     def _load(self, id: str, submitted: str, is_done: bool) -> Map:
         """`submitted` tells a job from an earlier one that was deleted. Files come and go until it is done."""

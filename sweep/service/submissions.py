@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from jobs.plan import Plan
+from jobs.populations import marked_if_inferred
 from jobs.spec import Job, job_from_table
 from kernels.errors import InputError, suggestion
 from kernels.models.catalog import catalog_names
@@ -73,6 +74,7 @@ def standalone_job(plan: Plan) -> dict[str, Any]:
             "Write the model as equations, or use sweep.run(job, scheduler=...)."
         )
     table = {key: value for key, value in plan.layout.job.items() if value}
+    table["model"] = marked_if_inferred(table["model"], plan.model)
     if plan.layout.has_points:
         table["points"] = {title: column.tolist() for title, column in {**plan.inputs, **plan.extras}.items()}
     return table

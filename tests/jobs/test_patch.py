@@ -76,10 +76,22 @@ def test_the_audit_finds_and_corrects_an_island_that_nothing_points_to():
     assert (truth[corrected] == Regime.limit_cycle).all()
 
 
+def test_the_unit_of_time_does_not_hide_an_island():
+    truth, exponent = picture(disc(40, 40, 3)), -1e-15 * abs(np.hypot(ROW - 40, COLUMN - 40) - 3)
+    np.testing.assert_array_equal(refined(truth, exponent=exponent).values("regime"), truth)
+
+
 @pytest.mark.parametrize("regime", [Regime.chaos, Regime.torus, Regime.undecided, Regime.failed])
 def test_chaos_and_unanswered_cells_are_never_inferred(regime):
     inside = disc(90, 120, 50)
     assert not refined(picture(inside, regime)).values("inferred")[inside].any()
+
+
+def test_a_heteroclinic_region_is_inferred_though_it_has_no_exponent():
+    truth = picture(disc(90, 120, 70), Regime.heteroclinic)
+    patch = refined(truth, exponent=np.where(truth == Regime.E2, -1.0, np.nan))
+    np.testing.assert_array_equal(patch.values("regime"), truth)
+    assert patch.values("inferred")[truth == Regime.heteroclinic].mean() > 0.9
 
 
 def test_short_axes_keep_a_fine_coarse_grid():

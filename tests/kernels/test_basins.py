@@ -1,9 +1,12 @@
 """Telling attractors apart. The outcomes are made up, so that each grouping is known."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
-from kernels.basins import MOST_SLOTS, OUTCOMES, find_basins, label_attractors
+from kernels.basins import MOST_SLOTS, OUTCOMES, dependence_on_start, find_basins, label_attractors
+from kernels.models.file import model_from_table
 from kernels.outcome import Outcome, Regime
 
 
@@ -37,6 +40,7 @@ UNDECIDED = orbit(Regime.undecided, exponent=np.nan, survivors=0)
         (orbit(Regime.chaos, -1.0, 0.9), orbit(Regime.chaos, 1.0, 0.9), 2),
         (orbit(Regime.neutral_cycle, 1.0, 0.1, 6.0), orbit(Regime.neutral_cycle, 1.0, 0.5, 7.0), 1),
         (orbit(Regime.E1, 0.2, exponent=0.0), orbit(Regime.E1, 0.3, exponent=0.0), 1),
+        (orbit(Regime.E1, 0.2, exponent=-1e-12), orbit(Regime.E1, 0.3, exponent=-1e-12), 2),
     ],
 )
 def test_attractors_differ_by_place_and_not_only_by_label(one, other, count):
@@ -66,3 +70,57 @@ def test_attractors_past_the_last_slot_are_still_counted():
     basins = find_basins(outcome(*(orbit(Regime.E2, 1.0 + place) for place in range(12))), starts=12)
     assert basins.count.item() == 12
     assert basins.share.tolist() == [[1 / 12] * MOST_SLOTS]
+
+
+def at_rest(*states, regime=Regime.E2):
+    """Attractors of one kind that lie at these places, with a row a state."""
+    places = np.array(states, float)
+    return replace(outcome(*[orbit(regime)] * places.shape[1]), minimum=places, maximum=places, mean=places)
+
+
+def model(**equations):
+    return model_from_table({"equations": equations, "initial": dict.fromkeys(equations, 0.0)}, "model")
+
+
+def test_heteroclinic_cycles_are_told_apart_by_their_extremes():
+    cycles = at_rest([0, 0, 0], regime=Regime.heteroclinic)
+    cycles = replace(cycles, maximum=np.array([[1, 0.98, 5]]), mean=np.full((1, 3), np.nan))
+    assert label_attractors(cycles).tolist() == [0, 0, 1]
+    assert find_basins(cycles, 3).fraction[0, OUTCOMES.index(Regime.heteroclinic)] == 1
+
+
+def test_a_tally_neither_splits_nor_joins_attractors():
+    dependence = dependence_on_start(model(catch="x", x="x*(x - 1)*(2 - x)*(x - 3)*(x - 4)"), {})
+    reached = at_rest([1, 7, np.nan, np.nan, 1], [1, 1, 1, 3, 3])
+    assert label_attractors(reached, dependence=dependence).tolist() == [0, 0, 0, 1, 1]
+
+
+CLOSED = model(u="v*u^2 - u", v="u - v*u^2")
+RANDOM = np.random.default_rng(0).uniform(0.1, 4, (2, 32))
+GRID = np.reshape(np.meshgrid(*[np.linspace(0.1, 4, 40)] * 2), (2, -1))
+
+
+def labels_on_levels(starts, u):
+    dependence = dependence_on_start(CLOSED, {"u": starts[0], "v": starts[1]})
+    return label_attractors(at_rest(u, starts.sum(axis=0) - u, regime=Regime.equilibrium), dependence=dependence)
+
+
+@pytest.mark.parametrize("starts", [RANDOM, GRID], ids=["random", "grid"])
+@pytest.mark.parametrize(
+    "branch",
+    [lambda total: total / 3, lambda total: 1 / (1 + (4 / total) ** 200), lambda total: np.exp(-9 * (total - 4) ** 2)],
+    ids=["line", "switch", "peak"],
+)
+def test_one_branch_across_the_levels_is_one_attractor(starts, branch):
+    assert not labels_on_levels(starts, branch(starts.sum(axis=0))).any()
+
+
+@pytest.mark.parametrize(
+    "starts", [RANDOM, GRID, np.array([[0.1, 0.1, 2.9], [1, 2.9, 0.1]]), np.array([[0.1, 2.9], [2.9, 0.1]])]
+)
+def test_two_branches_over_the_same_levels_are_two_attractors(starts):
+    # On the level T, u (T - u) = 1 has two roots if T > 2. Starts above the lower one reach the upper, the others 0.
+    total = starts.sum(axis=0)
+    root = np.sqrt(np.maximum(total**2 / 4 - 1, 0))
+    high = (total > 2) & (starts[0] > total / 2 - root)
+    np.testing.assert_array_equal(labels_on_levels(starts, np.where(high, total / 2 + root, 0)), high != high[0])

@@ -10,7 +10,7 @@ from typing import Any
 
 from kernels.errors import InputError
 from kernels.models.model import EquationModel
-from kernels.models.populations import constant_states, infer_populations
+from kernels.models.populations import constant_states, infer_populations, unfed_states
 from kernels.models.printer import format_expression
 from kernels.models.tables import build_model, with_populations
 from kernels.models.xpp.arrays import written_out
@@ -67,8 +67,8 @@ def _formulas(states: list[Declaration], translator: Translator) -> dict[Declara
 
 def _inference(model: EquationModel) -> str:
     text = f"inferred populations: {', '.join(model.populations) or 'none'}."
-    if absent := [name for name in model.populations if model.initial[name] == 0]:
-        text += f" A population that starts at 0 stays there: give a start to {', '.join(absent)}."
+    if absent := [name for name in unfed_states(model) if model.initial[name] == 0]:
+        text += f" A population that starts at 0 and is not fed stays there: give a start to {', '.join(absent)}."
     if constants := constant_states(model):
         text += f" A state whose rate is always 0 is taken as a constant, not a population: {', '.join(constants)}."
     return text

@@ -6,6 +6,7 @@ from typing import Any
 from fastapi import APIRouter, HTTPException, Request
 
 import sweep
+from jobs.populations import marked_if_inferred
 from kernels.errors import InputError, suggestion
 from kernels.models.file import model_from_text, model_table, model_toml
 from kernels.models.limits import MAX_FILE_BYTES
@@ -52,4 +53,4 @@ def parse_model(body: JsonBody) -> dict[str, Any]:
 
 
 def _described(model: EquationModel) -> dict[str, Any]:
-    return {"model": model_table(model), "text": model_toml(model), "notes": model.notes}
+    return {"model": marked_if_inferred(model_table(model), model), "text": model_toml(model), "notes": model.notes}

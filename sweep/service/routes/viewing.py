@@ -29,6 +29,7 @@ def layout(service: TheService, id: JobId) -> dict[str, Any]:
         "axes": [_axis(axis) for axis in source.axes],
         "fields": [{"name": name, "label": column.label} for name, column in source.columns.items()],
         "states": source.layout.state_variables,
+        "drifting": source.drifting,
     }
 
 

@@ -10,6 +10,7 @@ const TITLES = {
   E1: "E1: steady, with a population lost",
   E2: "E2: steady, with all present",
   equilibrium: "Stable equilibrium",
+  heteroclinic: "Heteroclinic cycle",
   diverged: "Diverged: grows without bound",
   undecided: "Undecided within the budget",
 };
@@ -33,8 +34,10 @@ async function cellAt(view, values) {
 
 function facts(view, cell) {
   const hasSeveral = view.layout.job.model.populations?.length > 1;
+  const drifting = Array.isArray(cell.drifting_names) ? cell.drifting_names : [];
   return [
     hasSeveral && cell.survivor_names?.length && `survivors ${cell.survivor_names.join(", ")}`,
+    drifting.length && `${drifting.join(", ")} ${drifting.length > 1 ? "grow" : "grows"} for ever`,
     cell.period !== null && `period ${number(cell.period)}`,
     cell.exponent !== null && `exponent ${number(cell.exponent)}`,
     cell.regime === "failed" && words(cell.failure),
@@ -50,7 +53,7 @@ const fillTip = latestOnly(async (view, values) => {
   if (!cell || !pointer) return;
   const states = Object.entries(view.layout.states).filter(([, names]) => cell[names.min] !== null);
   const extents = states.slice(0, 6).map(([state, { min, max }]) => `${state} = ${[...new Set([number(cell[min]), number(cell[max])])].join(" to ")}`);
-  const coloured = !["period", "exponent"].includes(view.field) && own(cell, view.field) != null && `${view.field} ${number(cell[view.field])}`;
+  const coloured = !["period", "exponent", view.layout.drifting].includes(view.field) && own(cell, view.field) != null && `${view.field} ${number(cell[view.field])}`;
   const lines = [placeOf(view, cell), ...extents, ...facts(view, cell), coloured].filter(Boolean);
   $("tip").replaceChildren(element("strong", {}, titleOf(cell.regime)), ...lines.map((line) => element("span", {}, line)));
   $("tip").hidden = false;
@@ -80,7 +83,7 @@ function valueTables(view, cell) {
   const states = Object.entries(view.layout.states);
   const rows = states.map(([state, names]) => [state, ...["min", "mean", "max"].map((key) => number(cell[names[key]]))]);
   const parts = [element("p", {}, facts(view, cell).join(" · "))];
-  if (states.some(([, names]) => cell[names.mean] !== null)) parts.push(table(["State", "least", "mean", "greatest"], rows));
+  if (states.some(([, names]) => cell[names.max] !== null)) parts.push(table(["State", "least", "mean", "greatest"], rows));
   if (cell.attractors > 1) {
     const means = (index) => states.slice(0, 3).map(([, names]) => number(cell[names.attractor_mean][index]));
     const attractors = cell.attractor_share.map((share, index) => [words(cell.attractor_regime[index]), `${Math.round(100 * share)}%`, ...means(index)]);

@@ -114,3 +114,22 @@ def test_a_field_of_a_refined_map_is_drawn_from_computed_cells(tmp_path):
     assert scene_of(path).windows[0].block["regime"].shape == (2, 65)
     assert labels(scene_of(path, "period", K="5.4:5.6")) == ["Inferred: no values"]
     assert labels(scene_of(path, "inferred")) == ["computed", "inferred"]
+
+
+def test_basins_of_a_closed_model_with_a_tally(tmp_path):
+    equations = {"x": "y*x^2 - x", "y": "x - y*x^2", "sum": "x"}
+    model = {"name": "closed", "equations": equations, "initial": dict.fromkeys(equations, 0.0)}
+
+    def two_branches(x, y):
+        place = np.where(x > y, x + y, 0.0)
+        places = {"x": place, "y": x + y - place, "sum": np.where(x > y, np.nan, x)}
+        figures = {f"{state}_{each}": places[state] for state in places for each in ("min", "max", "mean")}
+        return {"regime": np.full(x.shape, Regime.equilibrium), "exponent": -1.0, **figures}
+
+    axes = {name: {"start": 1, "stop": 2, "num": 20} for name in "xy"}
+    scene = scene_of(write_map(tmp_path / "map", axes, two_branches, model=model))
+    assert [label.partition(", through x = ")[0] for label in labels(scene)] == [
+        "Stable equilibrium, a family that varies with the start"
+    ] * 2
+    x, y = scene.windows[0].values
+    np.testing.assert_array_equal(scene.by_panel(scene.legend.codes)[0], x[None] > y[:, None])

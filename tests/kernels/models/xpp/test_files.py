@@ -47,7 +47,7 @@ def test_the_precedence_file_settles_at_2_when_sent_as_json(tmp_path):
     job = {"model": {"ode": (DATA / "xppaut" / "precedence.ode").read_text()}, "axes": {"lambda": [1.0]}}
     (tmp_path / "job.json").write_text(json.dumps(job))
     atlas = sweep.run(tmp_path / "job.json", workers=1)
-    assert atlas["regime"].item() == Regime.equilibrium
+    assert atlas["regime"].item() == Regime.E2
     assert atlas["x_mean"].item() == pytest.approx(2)
 
 

@@ -81,13 +81,20 @@ def test_names_are_spelled_as_they_are_declared():
     ("text", "populations"),
     [
         ("x'=x*(1-x)-f(x)*y\ny'=f(x)*y-y\nf(u)=u/(1+u)\ninit x=1,y=1", ("x", "y")),
-        ("s'=-s*i\ni'=s*i-i\nr'=i\ninit s=1,i=.1", ("s", "i")),
+        ("s'=-s*i\ni'=s*i-i\nr'=i\ninit s=1,i=.1", ("s", "i", "r")),
+        ("par mu=.1\ns'=mu-s*i-mu*s\ne'=s*i-e\ni'=e-i\ninit s=1,i=.1", ("s", "e", "i")),
+        ("j'=2*a-j\na'=j-a^2\ninit j=1,a=1", ("j", "a")),
+        ("n'=2*delay(n,1)*exp(-delay(n,1))-n\nn(0)=1", ("n",)),
+        ("v'=-1-v+n\nn'=exp(v)*(1-n)-n\nw'=v-w", ("n",)),
+        ("x'=y-x\ny'=z-y\nz'=1-z\ninit z=-1", ()),
         ("x'=x*(1-x^2)\ninit x=-1", ()),
         ("x'=y\ny'=-x", ()),
-        ("v'=i-v\ni'=0", ()),
-        ("v'=i-v\ni'=0*v", ()),
+        ("v'=i-v\ni'=0", ("v",)),
+        ("v'=i-v\ni'=0\ninit i=-1", ()),
+        ("v'=i-v\ni'=0*v", ("v",)),
         ("x'=x*(k-x)\nk'=0\ninit x=1,k=2", ("x",)),
-        ("par h=0\nx'=x*(1-x)-h\ninit x=1", ()),
+        ("par h=0\nx'=x*(1-x)-h\ninit x=1", ("x",)),
+        ("par h=.1\nx'=x*(1-x)-h\ninit x=1", ()),
         ("x'=-delay(x,1)\nx(0)=1", ()),
         ("v'=v/(1-exp(v))\ninit v=1", ()),
     ],
@@ -124,11 +131,12 @@ def test_a_surprise_is_reported_with_its_line(line, words, caplog):
 
 def test_a_plain_file_has_only_the_note_on_populations():
     text = "x'=if(x>1)then(x*(y<2))else(1-not(y))\ny'=y*delay(y,1)\ny(0)=1"
-    assert read(text).notes == ("m.ode: inferred populations: y.",)
+    assert read(text).notes == ("m.ode: inferred populations: x, y.",)
 
 
 def test_a_population_without_a_start_is_pointed_out():
     assert "give a start to x" in read("x'=x*(1-x)").notes[-1]
+    assert "give a start" not in read("x'=1-x").notes[-1]
 
 
 def test_a_constant_state_is_pointed_out():
