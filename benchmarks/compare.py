@@ -12,7 +12,7 @@ from benchmarks import labels
 from benchmarks.peers import PEERS, in_logs
 from benchmarks.planes import Plane
 from benchmarks.product import run_job, stored
-from kernels.outcome import Regime
+from jobs.tally import UNANSWERED
 
 LABELLED_CELLS = 4096
 
@@ -28,7 +28,7 @@ def compare(plane: Plane, folder: Path, device: str, environment: dict[str, str]
     regime, rate = stored(folder, "regime"), cells / cost.seconds
     print(f"  sweep    {rate:9,.0f} cells/s   {cost.seconds:.1f} s, or {cold.seconds:.1f} s with nothing cached")
     print(
-        f"           {max(cold.megabytes, cost.megabytes):.0f} MB, {(regime >= Regime.undecided).mean():.4%} unanswered"
+        f"           {max(cold.megabytes, cost.megabytes):.0f} MB, {np.isin(regime, UNANSWERED).mean():.4%} unanswered"
     )
     for name, peer in peers.items():
         ratios = f"{rate / peer:.1f} times as fast, or {cells / cold.seconds / peer:.1f} with nothing cached"

@@ -4,6 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from kernels.attractors.convergence import Checkpoint, first_checkpoint
+from kernels.attractors.heteroclinic import Troughs, no_troughs
 from kernels.compiled.modes import Modes, Spectrum
 from kernels.settings import Settings
 from kernels.stepping.ring import constant_history
@@ -30,6 +32,15 @@ class Notes(NamedTuple):
     stiffness: Rows  # rises with each round in which stability limited the step
     drift: Rows | None  # (states) the last round's mean rates, in a model with ratios
     known: Known | None
+    start: Rows | None  # (states) if anything is conserved
+    signed: Rows | None  # (states) those that have been below 0, if any could grow back from being rare
+
+
+class Trends(NamedTuple):
+    """The evidence of a long run. Most cells are decided before they need it, and so never carry it."""
+
+    checkpoint: Checkpoint
+    troughs: Troughs | None
 
 
 class Cells(NamedTuple):
@@ -37,6 +48,7 @@ class Cells(NamedTuple):
     orbit: Orbit
     notes: Notes
     search: Any = None  # a `Search`, while the orbit oscillates
+    trends: Trends | None = None
 
     @property
     def age(self) -> Rows:
@@ -80,8 +92,17 @@ def new_cells(
         stiffness=each(0),
         drift=np.full_like(state, np.nan) if structure.ratios.any() else None,
         known=None if structure.planar else _nothing_known(*state.shape),
+        start=start.copy() if structure.conserved else None,
+        signed=start < 0 if structure.regrowing.any() else None,
     )
     return Cells(index, orbit, notes)
+
+
+def with_trends(structure: Structure, cells: Cells) -> Cells:
+    state = cells.orbit.state
+    # A cycle of saddles on the edge of a plane would need a corner at infinity.
+    troughs = no_troughs(state) if structure.logs.sum() > 1 and not structure.planar else None
+    return cells._replace(trends=Trends(first_checkpoint(state, cells.orbit.time), troughs))
 
 
 def _nothing_known(size: int, count: int) -> Known:
@@ -90,16 +111,22 @@ def _nothing_known(size: int, count: int) -> Known:
 
 
 def absolute_tolerance(structure: Structure, settings: Settings, peak: Rows) -> Rows:
-    """A model whose states are all tiny, such as concentrations in moles, gets a floor to match."""
-    largest = peak[~structure.populations[:, 0]].max(axis=0, initial=0.0)
-    return settings.atol * np.where(largest > 0, np.minimum(largest, 1.0), 1.0)
+    """A state in tiny units, such as a concentration in moles, gets a floor to match.
+
+    One that has held nothing but the rounding errors of the others must not be followed in those.
+    """
+    if structure.positive.all():
+        return np.zeros((1, peak.shape[1]))
+    own = peak[~structure.positive[:, 0]]
+    largest = np.where(own.max(axis=0) > 0, own.max(axis=0), np.where(peak.max(axis=0) > 0, peak.max(axis=0), 1.0))
+    return settings.atol * np.minimum(np.maximum(own, 1e-8 * largest), 1.0)
 
 
 def absent(structure: Structure, cells: Cells) -> Rows:
-    """The populations that are at exactly 0, and have no way back."""
+    """The positive states that are at exactly 0, and have no way back."""
     if structure.logs.all():
         return cells.orbit.state <= ABSENT
-    return structure.populations & np.where(structure.logs, cells.orbit.state <= ABSENT, cells.notes.peak == 0)
+    return structure.positive & np.where(structure.logs, cells.orbit.state <= ABSENT, cells.notes.peak == 0)
 
 
 def units(structure: Structure, cells: Cells) -> Rows:

@@ -24,6 +24,7 @@ STRONG = 0.1
 # Beside the orbit, a step takes longer by at most this times the offset over the speed. That is the step times the
 # Jacobian's norm, which the solver's error control keeps well below this.
 SHEAR = 2.0
+SLIDING = 1e3  # e-folds of contraction in one lap
 
 
 def judge_cycles(
@@ -43,10 +44,15 @@ def judge_cycles(
         unit = np.abs(lap.multipliers - 1) < UNIT
         others = np.where(unit, 0.0, np.abs(lap.multipliers)).max(axis=0)[family]
         # Each conserved total gives a multiplier of 1, and the cycle may still attract all that shares its totals.
-        totals = conserved_totals(engine, take(cells, family))
+        # So does the phase between two clocks.
+        totals = conserved_totals(engine, take(cells, family)) + np.maximum(_clocks(structure, ~lost)[family] - 1, 0)
         neutral = (unit.sum(axis=0)[family] > totals) | (others > 1 - UNIT) | structure.planar
         regime[family] = np.where(neutral, Regime.neutral_cycle, Regime.limit_cycle)
         exponent[family] = np.where(neutral, 0.0, np.log(others) / lap.period[family])
+    if structure.laps_keep_level:
+        # A cycle that is all that there is of its level attracts nothing, as with a clock by itself.
+        alone = (cells.search.lap.tangents.rank - cells.search.lap.tangents.fixed <= 1) & (invasion == -np.inf)
+        regime[alone], exponent = Regime.neutral_cycle, np.where(alone, 0.0, exponent)
     # Right at a Hopf point, a spiral that has shrunk far enough changes too little in a lap to measure.
     unmeasurable = (
         eligible & ~attracting & cells.search.crept & (lap.gap < lap.noise) & (np.abs(lap.log_modulus) < UNIT)
@@ -55,7 +61,9 @@ def judge_cycles(
     answers.no_attractor(cells.index[unmeasurable], Regime.undecided)
     closed = (attracting | family) & ~unmeasurable
     if closed.any():
-        exponent = np.maximum(exponent, invasion)
+        # A cycle that slides along a switch is reached in finite time, and the rate of the layer is no exponent.
+        sliding = bool(structure.switches) & (exponent * lap.period < -SLIDING)
+        exponent = np.maximum(np.where(sliding, -np.inf, exponent), invasion)
         mean = (cells.search.lap.integrals - lap.overrun * structure.natural(orbit.state)) / lap.period
         values = structure.natural(orbit.low), structure.natural(orbit.high), mean
         answers.attractor(
@@ -65,7 +73,10 @@ def judge_cycles(
 
 
 def conserved_totals(engine: Engine, cells: Cells) -> Rows:
-    """How many weighted sums of the states never change. Each makes the Jacobian singular everywhere."""
+    """How many weighted sums never change, beyond those that the lap is kept on. Each makes the Jacobian singular.
+
+    These are a delay equation's, and any that only this cell's values conserve, as when births are switched off.
+    """
     structure = engine.structure
     found, counted = linearised(engine, cells, cells.orbit.state), cells.search.lap.weights > 0
     matrix = found.present.copy()
@@ -73,7 +84,16 @@ def conserved_totals(engine: Engine, cells: Cells) -> Rows:
         matrix[:, state] += found.delayed[:, column]
     matrix = np.nan_to_num(matrix * cells.notes.peak * counted * counted[:, None], posinf=0.0, neginf=0.0)
     matrix /= np.maximum(np.abs(matrix).max(axis=1, keepdims=True), 1e-300)
-    return counted.sum(axis=0) - np.linalg.matrix_rank(np.moveaxis(matrix, -1, 0), tol=1e-12)
+    singular = counted.sum(axis=0) - np.linalg.matrix_rank(np.moveaxis(matrix, -1, 0), tol=1e-12)
+    if not structure.laps_keep_level:
+        return singular
+    return np.maximum(singular + _clocks(structure, counted) - cells.search.lap.tangents.fixed, 0).astype(int)
+
+
+def _clocks(structure: Structure, counted: Rows) -> Rows:
+    """How many sums of squares are conserved among the counted states."""
+    members = [np.isin(structure.model.states, each.squared) for each in structure.conserved if each.squared]
+    return sum((counted[states].all(axis=0) for states in members), np.zeros(counted.shape[1], int))
 
 
 def _attracting(structure: Structure, settings: Settings, cells: Cells, lap: Return, newton: Rows) -> Rows:

@@ -73,8 +73,8 @@ def _collocated(present: Present, delayed: Delayed, lags: Lags, count: int) -> R
     # A real root may lie beyond what the points resolve, and still be the rightmost: the delay may not feed back.
     resolved = (np.abs(values.imag) * span[:, None] < 1.5 * count) & (values.imag >= 0)
     candidates = np.concatenate([np.where(resolved, values, -np.inf), np.full((cells, ROOTS), -np.inf)], axis=1)
-    best = _rightmost_first(candidates)[:, : ROOTS - 1]
-    return np.concatenate([best, _rightmost_first(np.linalg.eigvals(present).astype(complex))[:, :1]], axis=1)
+    best = rightmost_first(candidates)[:, : ROOTS - 1]
+    return np.concatenate([best, rightmost_first(np.linalg.eigvals(present).astype(complex))[:, :1]], axis=1)
 
 
 def _polished(present: Present, delayed: Delayed, lags: Lags, roots: Roots) -> tuple[Roots, np.ndarray]:
@@ -107,8 +107,8 @@ def _distinct(roots: Roots, scale: np.ndarray) -> Roots:
     roots = roots.real + 1j * np.where(np.abs(roots.imag) > 1e-7 * scale, np.abs(roots.imag), 0.0)
     same = np.abs(roots[:, :, None] - roots[:, None]) <= 1e-6 * scale[:, :, None]
     roots = np.where(np.tril(same, -1).any(axis=2), -np.inf, roots)
-    return _rightmost_first(np.concatenate([roots, np.where(roots.imag > 0, roots.conj(), -np.inf)], axis=1))[:, :ROOTS]
+    return rightmost_first(np.concatenate([roots, np.where(roots.imag > 0, roots.conj(), -np.inf)], axis=1))[:, :ROOTS]
 
 
-def _rightmost_first(values: Roots) -> Roots:
+def rightmost_first(values: Roots) -> Roots:
     return np.take_along_axis(values, np.argsort(-values.real, axis=1, kind="stable"), axis=1)

@@ -1,34 +1,114 @@
-"""The modes of an equilibrium outside a plane, from LAPACK."""
+"""The modes of an equilibrium outside a plane, from LAPACK, with each eigenvalue good on its own time scale."""
 
 import numpy as np
+from jaxtyping import Complex, Float
 
-from kernels.attractors.delay_roots import rightmost_roots
+from kernels.attractors.delay_roots import ROOTS, rightmost_first, rightmost_roots
 from kernels.compiled.modes import Modes, Spectrum
+from kernels.compiled.newton import ROUNDING
 from kernels.compiled.settling import Candidate
 from kernels.stepping.state import Rows
 from kernels.structure.structure import Structure
 
+# LAPACK errs by a share of the largest eigenvalue, so a real part below this share of it is looked at again.
+SMALL = 1e-8
+# A root times the longest lag. Below the first, the search for roots cannot tell it from 0; below the second, the
+# characteristic equation is linear in it.
+UNRESOLVED, SLOW = 1e-7, 1e-4
 
-def delay_spectrum(structure: Structure, near: Candidate, lags: Rows) -> Spectrum:
-    delayed = np.zeros((len(lags), *near.matrix.shape))
-    for column, (delay, state) in enumerate(zip(structure.delays, structure.delayed_states, strict=True)):
-        delayed[structure.lags.index(delay.lag), :, state] += near.equilibrium.delayed[:, column]
-    delayed *= near.scale[None] / near.scale[:, None]
-    return _spectrum(rightmost_roots(np.moveaxis(near.matrix, -1, 0), np.moveaxis(delayed, -1, 0), lags.T))
+Matrices = Float[np.ndarray, "cells n n"]
+Roots = Complex[np.ndarray, "cells roots"]
+
+
+def resolved_eigenvalues(matrices: Matrices) -> Roots:
+    """Eigenvalues that are accurate however far apart they lie. A real part within its own rounding error is 0."""
+    return _eigenpairs(matrices)[0]
 
 
 def ordinary_modes(matrix: Rows) -> Modes:
-    values, vectors = np.linalg.eig(np.moveaxis(matrix, -1, 0))
+    values, vectors = _eigenpairs(np.moveaxis(matrix, -1, 0))
     frame = np.where(values.imag[:, None] >= 0, vectors.real, vectors.imag)
     singular = ~(np.abs(np.linalg.det(frame)) > 1e-200)
     frame[singular] = np.eye(len(matrix))
-    spectrum = _spectrum(np.take_along_axis(values, np.argsort(-values.real, axis=1), axis=1))
+    spectrum = _spectrum(values)
     contraction = np.where(singular, np.nan, -spectrum.exponent)
     return Modes(spectrum, contraction, np.moveaxis(frame, 0, -1), np.moveaxis(np.linalg.inv(frame), 0, -1))
 
 
-def _spectrum(roots: np.ndarray) -> Spectrum:
-    """`roots` has a row a cell, rightmost first."""
+def delay_spectrum(structure: Structure, near: Candidate, lags: Rows) -> Spectrum:
+    units, level = near.scale[None] / near.scale[:, None], near.equilibrium.level
+    delayed = np.zeros((len(lags), *near.matrix.shape))
+    for column, (delay, state) in enumerate(zip(structure.delays, structure.delayed_states, strict=True)):
+        delayed[structure.lags.index(delay.lag), :, state] += near.equilibrium.delayed[:, column]
+    present, delayed, lags = np.moveaxis(near.matrix, -1, 0), np.moveaxis(delayed * units, -1, 0), lags.T
+    roots, longest = rightmost_roots(present, delayed, lags), lags.max(axis=1, keepdims=True)
+    chosen = ~(np.abs(roots) * longest > SLOW).all(axis=1) | (level is not None)
+    if chosen.any():
+        embedding = None if level is None else np.moveaxis(level.embedding() * units, -1, 0)[chosen]
+        slow = _slow_roots(present[chosen], delayed[chosen], lags[chosen], embedding)
+        roots[chosen] = _with_slow_roots(roots[chosen], slow, longest[chosen], level is not None)
+    return _spectrum(roots)
+
+
+def _eigenpairs(matrices: Matrices) -> tuple[Roots, Complex[np.ndarray, "cells n n"]]:
+    values, vectors = (each.astype(complex) for each in np.linalg.eig(matrices))
+    doubtful = np.abs(values.real).min(axis=1) < SMALL * np.abs(values).max(axis=1)
+    if doubtful.any():
+        values[doubtful], vectors[doubtful] = _refined(matrices[doubtful])
+    return values, vectors
+
+
+def _refined(matrices: Matrices) -> tuple[Roots, Complex[np.ndarray, "cells n n"]]:
+    """The QR algorithm keeps small eigenvalues if the fast rows come first, and the Rayleigh quotient improves them.
+
+    An error of one share in every entry moves an eigenvalue by that share of |left| |matrix| |right|, which is far
+    less than that share of the largest where the slow processes have rows of their own.
+    """
+    size, cells = matrices.shape[1], np.arange(len(matrices))[:, None]
+    paces = np.sqrt(np.abs(matrices * matrices.mT)).sum(axis=2)  # which no unit of a state changes
+    order = np.argsort(-paces, axis=1, kind="stable")
+    values, graded = np.linalg.eig(matrices[cells[..., None], order[..., None], order[:, None]])
+    right = graded[cells, np.argsort(order, axis=1)].astype(complex)
+    defective = ~(np.abs(np.linalg.det(right)) > 1e-200)
+    left = np.linalg.inv(np.where(defective[:, None, None], np.eye(size), right))
+    radius = np.abs(values).max(axis=1, keepdims=True)
+    gross = np.einsum("cki,cij,cjk->ck", np.abs(left), np.abs(matrices), np.abs(right))
+    quotients = np.einsum("cki,cij,cjk->ck", left, matrices, right)
+    # Where modes merge their vectors are no basis, and say nothing.
+    sound = ~defective[:, None] & (gross < 10 * radius) & (np.abs(quotients - values) <= ROUNDING * radius)
+    real = np.where(sound, quotients.real, values.real)
+    # An entry that stands alone in its row or column is an eigenvalue as it is.
+    alone = (values[..., None] == np.diagonal(matrices, axis1=1, axis2=2)[:, None]).any(axis=2)
+    error = ROUNDING * np.where(sound, gross, np.where(alone, 0.0, radius))
+    return np.where(np.abs(real) <= error, 0.0, real) + 1j * values.imag, right
+
+
+def _slow_roots(present: Matrices, delayed: np.ndarray, lags: np.ndarray, embedding: Matrices | None) -> Roots:
+    """With exp(-z lag) = 1 - z lag, the characteristic equation is an eigenvalue problem. It is taken on the level."""
+    steady, identity = present + delayed.sum(axis=1), np.eye(present.shape[1])
+    steady[np.abs(steady) <= ROUNDING * np.abs(present)] = 0.0
+    inertia = identity + np.einsum("cl,clij->cij", lags, delayed)
+    inertia[~(np.abs(np.linalg.det(inertia)) > 0)] = identity
+    matrices = np.linalg.solve(inertia, steady)
+    if embedding is None:
+        return resolved_eigenvalues(matrices)
+    pivots = np.diagonal(embedding, axis1=1, axis2=2) < 0.5
+    matrices = np.where(pivots[..., None] | pivots[:, None], 0.0, matrices @ embedding)
+    fast = 3 * np.abs(present).sum(axis=(1, 2)) + 3 * np.abs(matrices).sum(axis=(1, 2)) + 1e-200
+    values = resolved_eigenvalues(matrices - identity * (fast[:, None] * pivots)[:, None])
+    return np.where(np.isclose(values, -fast[:, None], rtol=1e-9, atol=0), -np.inf, values)
+
+
+def _with_slow_roots(roots: Roots, slow: Roots, longest: np.ndarray, closed: bool) -> Roots:
+    """Where some are 0 or all but, the slow roots replace those that the search found near 0."""
+    needed = closed | (np.abs(slow) * longest < UNRESOLVED).any(axis=1, keepdims=True)
+    fast = np.where(np.abs(roots) * longest > SLOW, roots, -np.inf)
+    wanted = (np.abs(slow) * longest < 2 * SLOW) | ~np.isfinite(fast).any(axis=1, keepdims=True)
+    return np.where(needed, rightmost_first(np.hstack([fast, np.where(wanted, slow, -np.inf)]))[:, :ROOTS], roots)
+
+
+def _spectrum(roots: Roots) -> Spectrum:
+    roots = rightmost_first(roots)
     found = np.isfinite(roots)
     gap = np.minimum(np.abs(roots).min(axis=1), (-roots.real[:, 2:]).min(axis=1, initial=np.inf))
     return Spectrum(np.where(found[:, 0], roots[:, 0].real, np.nan), np.where(found, np.abs(roots), 0).max(axis=1), gap)

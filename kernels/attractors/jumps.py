@@ -82,7 +82,7 @@ def plan_jump(structure: Structure, cells: Cells, lap: Return, newton: Rows) -> 
     safe = (np.abs(leading) < 1) | (
         lap.monotone & (np.abs(leading) < 2) & (np.abs(lap.multipliers[1:]) < 1).all(axis=0)
     )
-    plain = structure.populations & ~structure.logs
+    plain = structure.positive & ~structure.logs
     positive = (~plain | (shift_of_state(cells, lap, along) >= -0.5 * cells.orbit.state)).all(axis=0)
     return along, worthwhile & slowest & (safe | is_flipping(cells, lap)) & positive
 

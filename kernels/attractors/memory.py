@@ -89,7 +89,7 @@ class Search(NamedTuple):
 def blank_search(structure: Structure, cells: Cells) -> Search:
     count, size = len(cells.index), structure.size
     return Search(
-        _blank_lap(structure, count),
+        _blank_lap(structure, count, cells.notes.start),
         anchored=np.zeros(count),
         deadline=np.zeros(count),
         patience=np.maximum(cells.age // 2, 96),
@@ -115,7 +115,7 @@ def blank_search(structure: Structure, cells: Cells) -> Search:
     )
 
 
-def _blank_lap(structure: Structure, count: int) -> Lap:
+def _blank_lap(structure: Structure, count: int, start: Rows | None) -> Lap:
     def zeros(*rows: int) -> Rows:
         return np.zeros((*rows, count))
 
@@ -125,6 +125,7 @@ def _blank_lap(structure: Structure, count: int) -> Lap:
         tangents = Tangents(
             present=zeros(size, number),
             rank=zeros(),
+            fixed=zeros(),
             first_frame=zeros(segment, number),
             frame=zeros(segment, number),
             triangle=zeros(number - 1, number - 1),
@@ -146,6 +147,7 @@ def _blank_lap(structure: Structure, count: int) -> Lap:
         grazed=np.zeros(count, bool),
         returned=np.zeros(count, bool),
         tangents=tangents,
+        start=start if structure.laps_keep_level else None,
     )
 
 

@@ -9,14 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kernels.attractors import irregular, jumps, shooting, trouble
+from kernels.attractors import irregular, jumps, rare_groups, shooting, trouble
 from kernels.attractors.answers import Answers
-from kernels.attractors.cells import Cells, Moment, absolute_tolerance, assign
+from kernels.attractors.cells import Cells, Moment, Trends, absolute_tolerance, assign, with_trends
+from kernels.attractors.convergence import check_convergence
 from kernels.attractors.cycles import judge_cycles
+from kernels.attractors.heteroclinic import check_heteroclinic
 from kernels.attractors.memory import NARROWEST
 from kernels.attractors.returns import fixed_point, read_return
 from kernels.attractors.search import TURNED, begin_search, end_search, oscillating
-from kernels.attractors.steady import judge_steady
+from kernels.attractors.steady import judge_steady, judge_stopped
 from kernels.attractors.vanishing import vanishing_together
 from kernels.compiled.engine import Engine
 from kernels.outcome import Regime
@@ -28,6 +30,8 @@ from kernels.stepping.state import Rows
 SHORTEST_ROUND, LONGEST_ROUND = 32, 8192  # steps
 # Laps cost more than plain steps, much more with perturbations, so an orbit first gets this many to settle in.
 PLANAR_PATIENCE, PATIENCE = 96, 192
+# A cell's trends are followed from this many steps on, or once its time grows by this factor in a round.
+LONG_RUN, LEAP = 256, 1e6
 # An implicit step counts as this many in the budget.
 IMPLICIT_COST = 4
 
@@ -39,6 +43,7 @@ class Stage(NamedTuple):
     searching: bool = False
     implicit: bool = False
     slots: int = ring.FIRST_SLOTS
+    trends: bool = False
 
 
 @dataclass(frozen=True)
@@ -46,6 +51,7 @@ class Referee:
     engine: Engine
     settings: Settings
     answers: Answers
+    watch_groups: bool = True  # a cell is set aside when a group needs logarithms
 
     def play(self, stage: Stage, cells: Cells) -> Iterator[tuple[Stage, Cells]]:
         before = Moment(cells.orbit.state, cells.orbit.time, cells.orbit.steps)
@@ -118,7 +124,31 @@ class Referee:
         assign(own, (peak, np.fmax(peak, reach)))
         trouble.judge_runaway(structure, cells, before, self.answers, own)
         vanishing = vanishing_together(structure, cells, before)
-        return judge_steady(self.engine, cells, self.answers, own & self._open(cells), vanishing, curious)
+        if cells.notes.signed is not None and self.watch_groups:
+            rare = rare_groups.needing_logarithms(structure, cells, before)
+            self.answers.begin_again(*take((cells.index, rare, peak), own & rare.any(axis=0)))
+        stable = judge_steady(self.engine, cells, self.answers, own & self._open(cells), vanishing, curious)
+        if cells.trends is not None:
+            self._judge_trends(cells, cells.trends, own & self._open(cells), vanishing)
+        return stable
+
+    def _judge_trends(self, cells: Cells, trends: Trends, own: Rows, vanishing: Rows) -> None:
+        structure, orbit, peak = self.engine.structure, cells.orbit, cells.notes.peak
+        checkpoint, limit = check_convergence(
+            structure, trends.checkpoint, orbit.state, orbit.time, peak, self.settings.rtol, own
+        )
+        assign(own, *zip(trends.checkpoint, checkpoint, strict=True))
+        judge_stopped(self.engine, cells, self.answers, limit, vanishing)
+        if trends.troughs is None:
+            return
+        troughs, cycle = check_heteroclinic(structure, trends.troughs, orbit.state, (orbit.low, orbit.high), peak, own)
+        assign(own, *zip(trends.troughs, troughs, strict=True))
+        if cells.search is not None:
+            # Jumps towards a cycle that attracts deepen the troughs too.
+            assign(cells.search.on_trial & (cells.search.last.log_modulus < 0), (trends.troughs.recoveries, 0))
+        values = cycle.minimum, cycle.maximum, np.full_like(peak, np.nan)
+        index, lost, values = take((cells.index, cycle.lost, values), cycle.found & self._open(cells))
+        self.answers.attractor(index, Regime.heteroclinic, lost, values, np.nan)
 
     def _open(self, cells: Cells) -> Rows:
         return self.answers.pending(cells.index)
@@ -133,12 +163,17 @@ class Referee:
         assign(stiff, (notes.born, steps), (notes.budget, steps + np.ceil((notes.budget - steps) / IMPLICIT_COST)))
         # A round is a quarter to an eighth of the cell's age, so little is stepped in vain, and little is judged.
         doublings = np.frexp(np.clip(cells.age / 4, SHORTEST_ROUND, LONGEST_ROUND))[1] - 1
-        kinds = np.where(still_open, 8 * doublings + 4 * full + 2 * stiff + switching, 0)  # a number for each mixture
+        lasting = (steps >= LONG_RUN) | ((cells.orbit.time > LEAP * before.time) & (before.time > 0))
+        lasting &= not stage.trends
+        mixture = 16 * doublings + 8 * lasting + 4 * full + 2 * stiff + switching  # a number for each
+        kinds = np.where(still_open, mixture, 0)
         for kind in np.flatnonzero(np.bincount(kinds)[1:]) + 1:
             chosen = np.flatnonzero(kinds == kind)
             group, first = take(cells, chosen), chosen[0]
             if group.orbit.history is not None and full[first]:
                 group = group._replace(orbit=group.orbit._replace(history=ring.enlarged(group.orbit.history)))
+            if lasting[first]:
+                group = with_trends(self.engine.structure, group)
             if switching[first] and stage.searching:
                 group = end_search(self.engine.structure, self.settings, group)
             elif switching[first]:
@@ -150,4 +185,5 @@ def _stage(cells: Cells, length: int, implicit: bool) -> Stage:
     searching, history = cells.search is not None, cells.orbit.history
     # A round of laps, or of histories, costs more to set up.
     shortest = SHORTEST_ROUND * (4 if searching else 1 if history is None else 2)
-    return Stage(max(length, shortest), searching, implicit, ring.FIRST_SLOTS if history is None else history.slots)
+    slots = ring.FIRST_SLOTS if history is None else history.slots
+    return Stage(max(length, shortest), searching, implicit, slots, cells.trends is not None)

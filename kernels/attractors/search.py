@@ -78,10 +78,10 @@ def fit_to_loop(structure: Structure, settings: Settings, cells: Cells, chosen: 
 def left_out(structure: Structure, cells: Cells) -> Rows:
     """The populations that are absent, or rare and declining. The others can cycle without them."""
     gone = absent(structure, cells)
-    if structure.planar or not structure.populations.any():
+    if structure.planar or not structure.positive.any():
         return gone
     share, fall = greatest_share(structure, cells), decline(structure, cells)
-    return gone | (structure.populations & (((share < RARE) & (fall < -BRISK)) | ((share < FAINT) & (fall < 0))))
+    return gone | (structure.positive & (((share < RARE) & (fall < -BRISK)) | ((share < FAINT) & (fall < 0))))
 
 
 def greatest_share(structure: Structure, cells: Cells) -> Rows:

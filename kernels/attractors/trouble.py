@@ -15,9 +15,13 @@ END_OF_TIME = 1e200
 EXPLOSIVE_RATE = 1e100
 # A population is negative once it is below 0 by this share of its peak, which is more than a solver's error.
 NEGATIVE = 1e-6
+# A logarithm that falls this many times faster than it has on average has no time left.
+PLUNGE = 1e7
 # An implicit step costs many explicit ones, and its solver takes seconds to compile. So it is for cells that have
 # taken this many steps, and in this many more rounds than not were held back by stability.
 STIFF_STEPS, STIFF_ROUNDS = 8192, 3
+# An orbit that slides along a switch makes no headway at all without it.
+SLIDING_STEPS = 512
 # Tsit5 is stable while the step times the fastest rate is under 3.5. For accuracy alone it stays well under 1.
 STIFF_PRODUCT = 2.0
 
@@ -25,18 +29,29 @@ STIFF_PRODUCT = 2.0
 def judge_runaway(structure: Structure, cells: Cells, before: Moment, answers: Answers, eligible: Rows) -> None:
     """What must be ruled out before the orbit is looked at for an attractor."""
     orbit, notes = cells.orbit, cells.notes
-    if (structure.populations & ~structure.logs).any():
-        negative = (structure.populations & ~structure.logs & (orbit.state < -NEGATIVE * notes.peak)).any(axis=0)
-        answers.no_attractor(cells.index[eligible & negative], Regime.failed, Failure.negative_population)
-        eligible = eligible & ~negative
+    if (structure.positive & ~structure.logs).any():
+        negative = structure.positive & ~structure.logs & (orbit.state < -NEGATIVE * notes.peak)
+        # An undeclared state is positive because it stands under a root.
+        declared = (negative & structure.populations).any(axis=0)
+        failed = eligible & negative.any(axis=0)
+        reason = np.where(declared, Failure.negative_population, Failure.not_a_number)
+        answers.no_attractor(cells.index[failed], Regime.failed, reason[failed])
+        eligible = eligible & ~failed
+    if structure.finite_time.any():
+        _end_in_finite_time(structure, cells)
     boundless, fastest = notes.peak.max(axis=0) > notes.ceiling, np.abs(orbit.rate).max(axis=0)
     if not (boundless | ~(fastest < 1e20)).any():
         return
     diverged = boundless | ((np.abs(orbit.rate) > EXPLOSIVE_RATE) & _outward(structure, cells, before)).any(axis=0)
     answers.no_attractor(cells.index[eligible & ~np.isfinite(fastest)], Regime.failed, Failure.not_a_number)
     answers.no_attractor(cells.index[eligible & diverged], Regime.diverged)
-    # A rate such as -sqrt(x) takes a population to 0 in finite time.
-    orbit.state[structure.logs & (orbit.rate < -1e20) & (orbit.state < -500)] = ABSENT
+
+
+def _end_in_finite_time(structure: Structure, cells: Cells) -> None:
+    """A loss such as sqrt(x) takes a logarithm to minus infinity at an ever greater pace. The state then stays at 0."""
+    orbit = cells.orbit
+    gone = structure.finite_time & (orbit.rate * orbit.time < -PLUNGE * (1 + np.abs(orbit.state)))
+    orbit.state[gone], orbit.rate[gone] = ABSENT, 0.0
 
 
 def judge_exhausted(engine: Engine, cells: Cells, before: Moment, answers: Answers, eligible: Rows) -> None:
@@ -60,9 +75,10 @@ def judge_exhausted(engine: Engine, cells: Cells, before: Moment, answers: Answe
 
 def turned_stiff(engine: Engine, cells: Cells, before: Moment, eligible: Rows) -> Rows:
     orbit, stiffness = cells.orbit, cells.notes.stiffness
-    chosen = eligible & (orbit.steps >= STIFF_STEPS / 2)
+    patience = SLIDING_STEPS if engine.structure.switches else STIFF_STEPS
+    chosen = eligible & (orbit.steps >= patience / 2)
     if chosen.any():
-        old = take(cells._replace(orbit=orbit._replace(history=None), search=None), chosen)
+        old = take(cells._replace(orbit=orbit._replace(history=None), search=None, trends=None), chosen)
         jacobian = np.nan_to_num(linearised(engine, old, old.orbit.state).present, posinf=0.0, neginf=0.0)
         # A rare population's decline is a straight line in its logarithm, and limits no step.
         own_rates = np.where(engine.structure.logs, old.orbit.rate, 0.0)
@@ -70,13 +86,15 @@ def turned_stiff(engine: Engine, cells: Cells, before: Moment, eligible: Rows) -
         step = np.minimum(orbit.step, (orbit.time - before.time) / (orbit.steps - before.steps))[chosen]
         fastest = np.abs(np.linalg.eigvals(np.moveaxis(jacobian, -1, 0))).max(axis=1)
         stiffness[chosen] = np.maximum(stiffness[chosen] + np.where(fastest * step > STIFF_PRODUCT, 1, -1), 0)
-    return chosen & (stiffness >= STIFF_ROUNDS) & (orbit.steps >= STIFF_STEPS)
+    return chosen & (stiffness >= STIFF_ROUNDS) & (orbit.steps >= patience)
 
 
 def linearised(engine: Engine, cells: Cells, state: Rows) -> Located:
     structure, no_search = engine.structure, np.zeros(len(cells.index))
     values, frozen = structure.natural(state), absent(structure, cells)
-    return engine.locate(Guess(cells.orbit.parameters, values, cells.notes.peak, frozen, no_search))
+    return engine.locate(
+        Guess(cells.orbit.parameters, values, cells.notes.peak, frozen, no_search, no_search > 0, cells.notes.start)
+    )
 
 
 def _outward(structure: Structure, cells: Cells, before: Moment) -> Rows:

@@ -5,12 +5,13 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from kernels.compiled.newton import ROUNDING
 from kernels.stepping.state import Rows
 
 
 class Spectrum(NamedTuple):
-    exponent: Rows  # the largest real part
-    radius: Rows  # the largest modulus, against which rounding is judged
+    exponent: Rows  # the largest real part; exactly 0 if it is within its own rounding error
+    radius: Rows  # the largest modulus
     # The rate at which quadratic terms average out: the frequency of a slow spiral, unless another mode is slower.
     gap: Rows
 
@@ -28,10 +29,10 @@ def planar_modes(matrix: Array) -> Modes:
     middle, half = (a + d) / 2, (a - d) / 2
     square = half * half + b * c  # B² is this times I
     split = jnp.sqrt(jnp.abs(square))
-    determinant = a * d - b * c
+    determinant = _unless_rounding(a * d - b * c, jnp.abs(a * d) + jnp.abs(b * c))
     # The slow root of a node comes from the product of the two, which does not cancel.
     node = jnp.where(middle < 0, determinant / (middle - split), middle + split)
-    exponent = jnp.where(square > 0, node, middle)
+    exponent = jnp.where(square > 0, node, _unless_rounding(middle, jnp.abs(half) + split))
     modulus = jnp.sqrt(jnp.abs(determinant))
     spectrum = Spectrum(exponent, jnp.abs(middle) + split, jnp.where(square > 0, jnp.abs(node), modulus))
     weight = jnp.maximum(jnp.abs(square), middle * middle / 4)
@@ -42,3 +43,7 @@ def planar_modes(matrix: Array) -> Modes:
     zero = jnp.zeros_like(first)
     frame = jnp.array([[1 / first, -mixed / (first * second)], [zero, 1 / second]])
     return Modes(spectrum, contraction, frame, jnp.array([[first, mixed], [zero, second]]))
+
+
+def _unless_rounding(value: Array, gross: Array) -> Array:
+    return jnp.where(jnp.abs(value) <= ROUNDING * gross, 0.0, value)

@@ -1,4 +1,8 @@
-"""Newton's method for the equilibrium nearest to each orbit, in the states themselves, so that 0 can be reached."""
+"""Newton's method for the equilibrium nearest to each orbit, in the states themselves, so that 0 can be reached.
+
+Each state is measured in units of its own size and each equation on its own time scale, so a slow row counts as much
+as a fast one. Conserved quantities stay at the values that they start with.
+"""
 
 from functools import reduce
 from typing import NamedTuple
@@ -7,18 +11,23 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from kernels.compiled.levels import Level, solve_for_pivots
 from kernels.stepping.state import Rows
 from kernels.structure.structure import Structure
 from kernels.system import linear
+from kernels.system.elementary import STEEPEST
 from kernels.system.field import Field, Values
 
 ITERATIONS = 8
 # The last correction, relative to the state. The error that remains is about its square.
 CONVERGED = 1e-6
-# Shifts the Jacobian, so that on a line of equilibria the iteration goes to a nearby point instead of failing.
-_SHIFT = 1e-9
-# A row is not magnified by more than this beside the others, as it may hold nothing but rounding error.
-_SLOWEST = 1e-6
+# At a simple root, each rate is then below this share of what its slopes make of a change of 100%.
+EXACT = 1e-10
+# A slope below this share of its row, or a per-capita rate below this share of its terms, is rounding error.
+ROUNDING = 1e-12
+# Shifts of the scaled Jacobian. The first only lets an empty row be solved. With the second, the iteration goes to a
+# nearby point of a line of equilibria instead of failing, but is blind to a mode that is slower than that.
+_LEAST_SHIFT, _NEUTRAL_SHIFT = 1e-15, 1e-9
 
 
 class Guess(NamedTuple):
@@ -27,42 +36,70 @@ class Guess(NamedTuple):
     peak: Rows  # (states) the largest size that each has had
     frozen: Rows  # (states) held at 0, and left out of the Jacobian
     reach: Rows  # the search ends once it is this far from the guess, relative to each state's size
+    neutral: Rows  # the equilibrium need not be isolated
+    start: Rows | None  # (states) a point on the right level, if anything is conserved
 
 
 class Located(NamedTuple):
     point: Rows  # (states)
-    lost: Rows  # (states) the populations at 0
+    lost: Rows  # (states) the positive states at 0
     converged: Rows
+    exact: Rows  # as at a simple root. Towards a multiple one the iteration only creeps
     rates: Rows  # (states)
     present: Rows  # (states, states) the Jacobian with respect to the present
     delayed: Rows  # (states, delays) and to each delayed value
+    level: Level | None
+
+
+class _Scaled(NamedTuple):
+    """The equations at a point, with each state in units of its size."""
+
+    sizes: Array
+    held: Array  # at 0, with nothing to bring it back
+    rates: Array
+    matrix: Array  # the Jacobian under a constant history, among the states that are not held
+    paces: Array  # the size of each of its rows, before anything cancels
 
 
 _Carry = tuple[int, Array, Array, Array]
 
 
 def locate(structure: Structure, guess: Guess) -> Located:
-    field, first = Field(structure, tuple(guess.parameters)), jnp.where(guess.frozen, 0.0, guess.values)
+    field, positive = Field(structure, tuple(guess.parameters)), structure.positive
+    first = jnp.where(guess.frozen | (positive & (guess.values < 0)), 0.0, guess.values)
 
     def iterate(carry: _Carry) -> _Carry:
         count, point, done, converged = carry
         step = _newton_step(field, point, guess)
         new, floor = point + step, 1e-3 * guess.peak
-        # A population that is still shrinking by its own size is heading for 0. Any other converges in its own digits.
-        vanishing = (new < -1e-3 * step) | (new < 1e-100) | ((new < -10 * step) & (new < 1e-9 * guess.peak))
-        size = jnp.where(structure.populations, jnp.where(vanishing, floor, new), jnp.abs(new) + floor)
-        new = jnp.where(structure.populations & vanishing, 0.0, new)
+        # A positive state that a step all but removes is heading for 0. Any other converges in its own digits.
+        vanishing = positive & ((new <= -1e-3 * step) | (new < np.where(structure.logs, 0.0, 1e-100)))
+        size = jnp.where(positive, jnp.where(vanishing, floor, new), jnp.abs(new) + floor)
+        new = jnp.where(vanishing, 0.0, new)
         gone = jnp.abs(new - first) > guess.reach * jnp.maximum(jnp.abs(new), guess.peak)
-        converged = jnp.where(done, converged, reduce(jnp.logical_and, jnp.abs(step) <= CONVERGED * size))
+        converged = jnp.where(done, converged, _all(jnp.abs(step) <= CONVERGED * size))
         return count + 1, jnp.where(done, point, new), done | converged | reduce(jnp.logical_or, gone), converged
 
     start = (0, first, guess.reach == 0, jnp.zeros_like(guess.frozen[0]))
     _, point, _, converged = lax.while_loop(lambda carry: (carry[0] < ITERATIONS) & ~carry[2].all(), iterate, start)
-    rates, slopes = _linearise(field, point, guess.frozen)
-    lost = (point == 0) & structure.populations
-    # A population is at 0 only if nothing brings it back.
-    converged &= reduce(jnp.logical_and, ~lost | (rates == 0))
-    return Located(point, lost, converged, rates, slopes[:, : structure.size], slopes[:, structure.size :])
+    return _described(field, point, guess, converged)
+
+
+def _described(field: Field, point: Array, guess: Guess, converged: Array) -> Located:
+    structure, (rates, slopes) = field.structure, _linearise(field, point, guess.frozen)
+    scaled, lost = _scaled(structure, point, rates, slopes, guess), (point == 0) & structure.positive
+    exact = _all(scaled.held | (jnp.abs(scaled.rates) <= EXACT * scaled.paces))
+    # An invasion rate stands alone in its row, so only its own terms can show that it is 0 but for rounding.
+    gross = jnp.where(lost, jnp.stack(field.gross_growth(tuple(point))), scaled.paces)
+    present, diagonal = slopes[:, : structure.size], np.eye(structure.size, dtype=bool)[..., None]
+    present = jnp.where(diagonal & (jnp.abs(present) <= ROUNDING * gross), 0.0, present)
+    level = None
+    if structure.conserved:
+        level = _level(field, point, guess, scaled)
+        level = level._replace(rows=level.rows * scaled.sizes[:, None] / scaled.sizes)
+    # A state is at 0 only if nothing brings it back. Where a slope is infinite, a short step shows nothing.
+    converged &= _all((rates == 0) | (~lost & (scaled.paces < STEEPEST**0.5)))
+    return Located(point, lost, converged, exact, rates, present, slopes[:, structure.size :], level)
 
 
 def _linearise(field: Field, point: Array, frozen: Array) -> tuple[Array, Array]:
@@ -71,24 +108,51 @@ def _linearise(field: Field, point: Array, frozen: Array) -> tuple[Array, Array]
     inputs = tuple(point[owner] for owner in owners)
 
     def rates_at(*values: Array) -> Values:
-        return field.natural_rates(values[:size], values[size:])
+        return field.natural_rates(values[:size], values[size:], frozen)
 
     left_out = frozen[:, None] | jnp.stack([frozen[owner] for owner in owners])
     return jnp.stack(rates_at(*inputs)), jnp.where(left_out, 0.0, linear.jacobian(rates_at, inputs))
 
 
-def _newton_step(field: Field, point: Array, guess: Guess) -> Array:
-    """Solved with each state in units of its size, and each row scaled to 1."""
-    (rates, slopes), identity = _linearise(field, point, guess.frozen), np.eye(len(point))[..., None]
-    matrix = slopes[:, : len(point)]
-    for column, state in enumerate(field.structure.delayed_states, len(point)):
-        matrix = matrix + jnp.where(identity[state], slopes[:, column, None], 0.0)
-    sizes = jnp.abs(point) + 1e-3 * guess.peak
+def _scaled(structure: Structure, point: Array, rates: Array, slopes: Array, guess: Guess) -> _Scaled:
+    held, owners = guess.frozen | (structure.positive & (point == 0) & (rates == 0)), np.array(structure.owners)
+    sizes = jnp.where(structure.positive & (point > 0), point, jnp.abs(point) + 1e-3 * guess.peak)
     sizes = jnp.where(sizes > 0, sizes, 1.0)
-    inverses = 1 / sizes
-    matrix = matrix * sizes * inverses[:, None]
-    paces = linear.total(jnp.abs(matrix).swapaxes(0, 1))
-    unit = 1 / (paces + _SLOWEST * linear.total(paces) + 1e-290)
-    side = jnp.where(guess.frozen, 0.0, -rates * inverses * unit)
-    rows = jnp.concatenate([matrix * unit[:, None] - _SHIFT * identity, side[:, None]], axis=1)
-    return linear.solve(rows)[:, 0] * sizes
+    inverses, columns = 1 / sizes, np.arange(len(point))
+    slopes = jnp.where(held[:, None] | _rows(held, owners), 0.0, slopes * _rows(sizes, owners) * inverses[:, None])
+    matrix = slopes[:, : len(point)]
+    for column, state in enumerate(structure.delayed_states, len(point)):
+        matrix = matrix + jnp.where((columns == state)[:, None], slopes[:, column, None], 0.0)
+    paces = linear.total(jnp.abs(slopes).swapaxes(0, 1))
+    return _Scaled(sizes, held, jnp.where(held, 0.0, rates * inverses), matrix, paces)
+
+
+def _newton_step(field: Field, point: Array, guess: Guess) -> Array:
+    scaled = _scaled(field.structure, point, *_linearise(field, point, guess.frozen), guess)
+    unit, shift = 1 / (scaled.paces + 1e-290), jnp.where(guess.neutral, _NEUTRAL_SHIFT, _LEAST_SHIFT)
+    matrix, side = scaled.matrix * unit[:, None] - shift * np.eye(len(point))[..., None], -scaled.rates * unit
+    if field.structure.conserved:
+        level = _level(field, point, guess, scaled)
+        rows = jnp.where(scaled.held, 0.0, level.rows)
+        unit = 1 / linear.total(jnp.abs(rows).swapaxes(0, 1))
+        matrix = jnp.where(level.pivots[:, None], rows * unit[:, None], matrix)
+        side = jnp.where(level.pivots, level.side * unit, side)
+    return linear.solve(jnp.concatenate([matrix, side[:, None]], axis=1))[:, 0] * scaled.sizes
+
+
+def _level(field: Field, point: Array, guess: Guess, scaled: _Scaled) -> Level:
+    def quantities(*values: Array) -> Values:
+        return field.conserved(values)
+
+    assert guess.start is not None
+    gradients = jnp.where(guess.frozen, 0.0, linear.jacobian(quantities, tuple(point))) * scaled.sizes
+    shortfalls = jnp.stack(quantities(*guess.start)) - jnp.stack(quantities(*point))
+    return solve_for_pivots(gradients, shortfalls, jnp.where(scaled.held, 0.0, scaled.paces + 1e-100))
+
+
+def _rows(array: Array, indices: np.ndarray) -> Array:
+    return jnp.stack([array[index] for index in indices])
+
+
+def _all(flags: Array) -> Array:
+    return reduce(jnp.logical_and, flags)

@@ -41,7 +41,7 @@ def nonlinearity(structure: Structure, ball: Neighbourhood) -> tuple[Array, Arra
 
     def remainder(share: float) -> list[Array]:
         values = tuple(equilibrium.point[owner] + share * row for owner, row in zip(owners, offsets, strict=True))
-        rates = field.natural_rates(values[:size], values[size:])
+        rates = field.natural_rates(values[:size], values[size:], ball.frozen)
         excess = [rate - share * part for rate, part in zip(rates, linear, strict=True)]
         return times(ball.inverse, [jnp.where(ball.frozen[row], 0.0, excess[row]) for row in range(size)])
 

@@ -11,21 +11,23 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from kernels.compiled.modes import Modes, Spectrum, planar_modes
+from kernels.compiled.modes import Modes, planar_modes
 from kernels.compiled.newton import Guess, Located, locate
 from kernels.compiled.remainder import Neighbourhood, nonlinearity
 from kernels.stepping.state import Rows
-from kernels.structure.structure import Structure
+from kernels.structure.structure import ABSENT, Structure
 from kernels.system.elementary import density
-from kernels.system.linear import total
+from kernels.system.field import FROM_TRACES, Field
+from kernels.system.linear import product, total
 
 # Distances from the equilibrium, relative to each state's size.
 NEARBY = 0.25  # beyond this, samples of the nonlinear terms are too sparse to be evidence
+NEARBY_IF_CURVED = 1e-3  # the ball lies in the tangent plane of the level
 AT_REST = 1e-5  # within this, the orbit has arrived, even if the equilibrium is only neutrally stable
 # The share of the linear contraction that the nonlinear terms may undo.
 MARGIN = 0.5
-# An eigenvalue this small beside the largest is 0.
-ROUNDING = 1e-12
+# A mode has had its say after this many of its own time constants.
+RELAXED = 5.0
 # A slope beyond this is that of a root such as sqrt(x) at 0, which has none.
 NO_SLOPE = 1e30
 
@@ -41,12 +43,15 @@ class Probe(NamedTuple):
     together: Rows  # some are dying out together
     reach: Rows  # how far to look for an equilibrium, relative to each state's size; 0 for not at all
     past: Rows | None  # (2, remembered states) the extremes of the history
+    start: Rows | None  # (states) a point on the right level, if anything is conserved
+    # Above 0 if the orbit itself has been seen to stop: for how long it has run. Its dying states are then given as 0.
+    stopped: Rows
 
 
 class Candidate(NamedTuple):
     equilibrium: Located
     scale: Rows  # (states) the unit of each
-    matrix: Rows  # (states, states) the Jacobian in those units, in which no frozen state can lead
+    matrix: Rows  # (states, states) the Jacobian on the level, in those units; no frozen state or pivot can lead
     offset: Rows  # (states) from the equilibrium to the orbit
     nearby: Rows
     usable: Rows  # it was found within reach, and has a Jacobian
@@ -61,36 +66,42 @@ class Verdict(NamedTuple):
 
 
 def approach(structure: Structure, probe: Probe) -> Candidate:
-    values = _natural(structure.logs, probe.state)
-    found = locate(structure, Guess(probe.parameters, values, probe.peak, probe.frozen, 2 * probe.reach))
+    values, stopped = _natural(structure.logs, probe.state), probe.stopped > 0
+    # A stopped orbit is held against its own level, from which the start's differs by the solver's error.
+    start = None if probe.start is None else jnp.where(stopped, values, probe.start)
+    guess = Guess(probe.parameters, values, probe.peak, probe.frozen, 2 * probe.reach, stopped, start)
+    found = locate(structure, guess)
     size = jnp.abs(found.point)
-    scale = jnp.where(structure.populations & ~found.lost, size, jnp.maximum(size, probe.peak))
+    scale = jnp.where(structure.positive & ~found.lost, size, jnp.maximum(size, probe.peak))
     scale = jnp.where(scale == 0, 1.0, scale)
     offset = jnp.where(probe.frozen, 0.0, _offset(structure, probe, values, found.point))
-    nearby = _all(jnp.abs(offset) <= NEARBY * scale)
-    # Where a ratio is 0/0 there is no Jacobian, and what happens depends on the direction of approach.
-    smooth = total((structure.ratios & found.lost & ~probe.frozen).astype(int)) < 2
-    units = scale[None] * (1 / scale)[:, None]
-    matrix = found.present * units
-    pace = total(total(jnp.abs(matrix)))
-    if structure.delays:
-        pace += total(total(jnp.abs(found.delayed * units[:, np.array(structure.delayed_states)])))
-    matrix -= jnp.where(np.eye(structure.size, dtype=bool)[..., None] & probe.frozen, 3 * pace + (pace == 0), 0.0)
-    usable = found.converged & smooth & (pace < 1e300) & (nearby | (probe.reach > NEARBY))
-    return Candidate(found, scale, matrix, offset, nearby, usable)
+    flat = structure.delays or all(each.weights for each in structure.conserved)
+    nearby = _all(jnp.abs(offset) <= (NEARBY if flat else NEARBY_IF_CURVED) * scale)
+    matrix, pace = _on_level(structure, probe, found, scale)
+    usable = found.converged & _has_jacobian(structure, probe, found) & (pace < 1e300)
+    # Only the orbit can show that a state with no invasion rate is dying, and not just very rare.
+    usable &= ~stopped | _all(~found.lost | probe.frozen | (values == 0))
+    return Candidate(found, scale, matrix, offset, nearby, usable & (nearby | (probe.reach > NEARBY)))
 
 
 def verdict(structure: Structure, probe: Probe, near: Candidate, modes: Modes) -> Verdict:
     """The frame of the modes is in the states' own units."""
-    spectrum, point = modes.spectrum, near.equilibrium.point
-    trapped = _trapped(structure, probe, near, modes) & near.nearby & ~probe.together
-    meaningless = probe.together | _all(probe.frozen) | (spectrum.exponent < -NO_SLOPE)
+    found, stopped = near.equilibrium, probe.stopped > 0
+    exponent = jnp.where(jnp.abs(modes.spectrum.exponent) < FROM_TRACES, 0.0, modes.spectrum.exponent)
+    trapped = _trapped(structure, probe, near, modes) & near.nearby & ~probe.together & ~stopped
+    # At a multiple root the eigenvalue that is found shows only from which side the orbit comes.
+    neutral = (exponent == 0) | ((exponent < 0) & ~found.exact)
+    attracts = jnp.where(stopped, neutral | (exponent * probe.stopped < -RELAXED), found.exact & (exponent < 0))
+    pinned = probe.frozen if found.level is None or structure.delays else probe.frozen | found.level.pivots
+    meaningless = (
+        probe.together | _all(probe.frozen) | (exponent < -NO_SLOPE) | _on_switch(structure, probe, near, modes)
+    )
     return Verdict(
-        settled=near.usable & (trapped | _at_rest(structure, probe, near, spectrum)),
-        stable=near.usable & (spectrum.exponent < 0),
-        point=jnp.where(jnp.abs(point) < 1e-15 * near.scale, 0.0, point),
-        lost=near.equilibrium.lost,
-        exponent=jnp.where(meaningless, jnp.nan, jnp.where(_is_zero(spectrum), 0.0, spectrum.exponent)),
+        settled=near.usable & (((exponent < 0) & trapped) | (attracts & _at_rest(structure, probe, near))),
+        stable=near.usable & (exponent < 0),
+        point=jnp.where(jnp.abs(found.point) < 1e-15 * near.scale, 0.0, found.point),
+        lost=found.lost,
+        exponent=jnp.where(meaningless, jnp.nan, jnp.where((stopped & neutral) | _all(pinned), 0.0, exponent)),
     )
 
 
@@ -110,7 +121,9 @@ def in_own_units(modes: Modes, scale: Rows) -> Modes:
 
 
 def _natural(logs: np.ndarray, state: Array) -> Array:
-    return jnp.stack([density(row) if log else row for row, (log,) in zip(state, logs, strict=True)])
+    return jnp.stack(
+        [jnp.where(row > ABSENT, density(row), 0.0) if log else row for row, (log,) in zip(state, logs, strict=True)]
+    )
 
 
 def _all(flags: Array) -> Array:
@@ -129,8 +142,35 @@ def _offset(structure: Structure, probe: Probe, values: Array, point: Array) -> 
     return jnp.stack(offset)
 
 
-def _is_zero(spectrum: Spectrum) -> Array:
-    return jnp.abs(spectrum.exponent) <= ROUNDING * spectrum.radius + 1e-100
+def _on_level(structure: Structure, probe: Probe, found: Located, scale: Array) -> tuple[Array, Array]:
+    """The Jacobian in units of `scale`, and its size. A delay equation's roots are taken to the level on the host."""
+    units, matrix, idle = scale[None] * (1 / scale)[:, None], found.present, probe.frozen
+    if found.level is not None and not structure.delays:
+        idle |= found.level.pivots
+        matrix = jnp.where(idle[:, None] | idle, 0.0, product(matrix, found.level.embedding()))
+    matrix *= units
+    pace = total(total(jnp.abs(matrix)))
+    if structure.delays:
+        pace += total(total(jnp.abs(found.delayed * units[:, np.array(structure.delayed_states)])))
+    return matrix - jnp.where(np.eye(structure.size, dtype=bool)[..., None] & idle, 3 * pace + (pace == 0), 0.0), pace
+
+
+def _has_jacobian(structure: Structure, probe: Probe, found: Located) -> Array:
+    """Where a ratio is 0/0 there is none, and what happens depends on the direction of approach."""
+    few = total((structure.ratios & found.lost & ~probe.frozen).astype(int)) < 2
+    if not structure.denominators:
+        return few
+    return few | _all(jnp.stack(Field(structure, tuple(probe.parameters)).denominators(tuple(found.point))) != 0)
+
+
+def _on_switch(structure: Structure, probe: Probe, near: Candidate, modes: Modes) -> Array | bool:
+    """Held in every direction by switches, which it reaches in finite time. The rate of a layer is no exponent."""
+    if not structure.switches:
+        return False
+    point = tuple(near.equilibrium.point)
+    past = tuple(point[state] for state in structure.delayed_states)
+    shares = jnp.stack(Field(structure, tuple(probe.parameters)).shares(point, past))
+    return ((shares > 0) & (shares < 1)).any(axis=0) & (modes.spectrum.exponent < -1e-2 * modes.spectrum.radius)
 
 
 def _trapped(structure: Structure, probe: Probe, near: Candidate, modes: Modes) -> Array:
@@ -139,15 +179,21 @@ def _trapped(structure: Structure, probe: Probe, near: Candidate, modes: Modes) 
     Round a spiral the quadratic terms average out, leaving their square over the frequency, as in the Hopf normal
     form. That makes the ball shrink as the square root of the distance to a Hopf point, and not in proportion to it.
     """
-    ball = Neighbourhood(probe.parameters, near.equilibrium, probe.frozen, modes.frame, modes.inverse, near.offset)
+    frame, inverse, level = modes.frame, modes.inverse, near.equilibrium.level
+    if level is not None and not structure.delays:
+        frame, inverse = product(level.embedding(), frame), jnp.where(level.pivots, 0.0, inverse)
+    ball = Neighbourhood(probe.parameters, near.equilibrium, probe.frozen, frame, inverse, near.offset)
     (quadratic, higher), gap = nonlinearity(structure, ball), modes.spectrum.gap
     averaged = jnp.where(quadratic < gap / 4, quadratic**2 / gap, quadratic)
-    return (modes.contraction > 0) & ~_is_zero(modes.spectrum) & (averaged + higher < MARGIN * modes.contraction)
+    return (modes.contraction > 0) & (averaged + higher < MARGIN * modes.contraction)
 
 
-def _at_rest(structure: Structure, probe: Probe, near: Candidate, spectrum: Spectrum) -> Array:
-    """For what no ball can show: lines of equilibria, conserved totals, and decay slower than exponential."""
-    point, lost = near.equilibrium.point, near.equilibrium.lost & ~probe.frozen
-    size = jnp.where(structure.populations & (point > 0), point, jnp.abs(point) + 1e-3 * near.scale)
-    growing = lost & structure.logs & (probe.rate > 0)  # however slowly a rare population grows, it is not lost
-    return _all((jnp.abs(near.offset) <= AT_REST * size) & ~growing) & ((spectrum.exponent < 0) | _is_zero(spectrum))
+def _at_rest(structure: Structure, probe: Probe, near: Candidate) -> Array:
+    """For what no ball can show: rates that are decades apart, lines of equilibria, and decay as a power of time."""
+    found = near.equilibrium
+    size = jnp.where(structure.positive & (found.point > 0), found.point, jnp.abs(found.point) + 1e-3 * near.scale)
+    # Rare beside its peak is not enough: a lost state must be falling at about its invasion rate.
+    invasion = jnp.stack([found.present[row, row] for row in range(structure.size)])
+    falling = (probe.rate <= invasion / 2) & (structure.singular | (probe.rate >= 2 * invasion))
+    judged = structure.factored & found.lost & ~probe.frozen & (invasion < -FROM_TRACES)
+    return _all((jnp.abs(near.offset) <= AT_REST * size) & (falling | ~judged))

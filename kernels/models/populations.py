@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 
-from kernels.models.expression import Apply, walk
 from kernels.models.model import EquationModel
 from kernels.structure.algebra import value_at_zero
 from kernels.structure.signs import bounds
@@ -44,14 +43,9 @@ def constant_states(model: EquationModel) -> list[str]:
 
 
 def _may_cross_zero(model: EquationModel, state: str, non_negative: list[str], spans: Spans) -> bool:
-    """Whether its rate at 0 may be negative, for all that interval arithmetic can tell.
-
-    That takes 0/0 for 0, though v/(1 - exp(v)) tends to -1, so a division by 0 proves nothing.
-    """
+    """Whether its rate at 0 may be negative, for all that interval arithmetic can tell."""
     past = {**spans, **{name: (0.0 if name in non_negative else -math.inf, math.inf) for name in model.states}}
-    rate, present = model.rates[model.states.index(state)], past | {state: (0.0, 0.0)}
-    divisors = (node.arguments[1] for node in walk(rate) if isinstance(node, Apply) and node.operation == "/")
-    return any(bounds(each, present, past) == (0, 0) for each in divisors) or bool(bounds(rate, present, past)[0] < 0)
+    return bool(bounds(model.rates[model.states.index(state)], past | {state: (0.0, 0.0)}, past)[0] < 0)
 
 
 def _may_start_negative(model: EquationModel, state: str) -> bool:

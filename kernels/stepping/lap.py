@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from kernels.stepping import tangents as perturbations
+from kernels.stepping.levels import onto_level
 from kernels.stepping.quartics import interpolant
 from kernels.stepping.state import Lap, Orbit, Sensitivity
 from kernels.stepping.stepper import Attempt, Lanes, Motion, Stepper
@@ -34,6 +35,10 @@ _Carry = tuple[Lanes, _Watch]
 
 
 def run_lap(stepper: Stepper, lap: Lap) -> tuple[Orbit, Lap]:
+    if lap.start is not None:
+        state = stepper.orbit.state
+        state = jnp.where(lap.fresh, onto_level(stepper.field, state, lap.weights, lap.start), state)
+        stepper.orbit = stepper.orbit._replace(state=state)
     lanes, lap = _begin(stepper, lap)
     orbit, size = stepper.orbit, stepper.structure.size
     low, high = (tuple(jnp.where(lap.fresh, orbit.state, extreme)) for extreme in (orbit.low, orbit.high))
@@ -75,7 +80,7 @@ def _begin(stepper: Stepper, lap: Lap) -> tuple[Lanes, Lap]:
     history = orbit.history
     if lap.tangents is not None:
         plain = stepper.start(Motion(value.state), orbit.time, orbit.step, orbit.steps, history)
-        seeded = perturbations.seed(stepper.structure, plain._replace(value=value), lap)
+        seeded = perturbations.seed(stepper.field, plain._replace(value=value), lap)
         value, history = seeded.value, seeded.history
     lanes = stepper.start(value, orbit.time, orbit.step, orbit.steps, history)
     return lanes, lap._replace(
@@ -134,7 +139,7 @@ def _steps_in_bursts(stepper: Stepper, plane: _Plane, carry: _Carry, lap: Lap) -
         carry, lap, first = state
         lanes, watch = _steps(stepper, plane, carry, carry[0].steps + jnp.where(first, 0, burst))
         lanes, lap = perturbations.renormalise(
-            stepper.structure, lanes, lap, lanes.steps > carry[0].steps, lap.fresh & first
+            stepper.field, lanes, lap, lanes.steps > carry[0].steps, lap.fresh & first
         )
         return (lanes, watch), lap, jnp.array(False)
 

@@ -42,7 +42,7 @@ class Orbit(NamedTuple):
     steps: Rows  # how many have been tried
     quota: Rows  # the loop hands the cell back when `steps` reaches this
     rtol: Rows
-    atol: Rows
+    atol: Rows  # (states that are not positive, or one row if there is none)
     history: History | None
 
 
@@ -50,7 +50,8 @@ class Tangents(NamedTuple):
     """Small perturbations that are carried along a lap, and kept orthonormal in the lap's weights."""
 
     present: Rows  # (states, tangents)
-    rank: Rows  # how many are in use; the rest are 0
+    rank: Rows  # how many directions there are; any further perturbations are 0
+    fixed: Rows  # how many of those directions conserved quantities take away
     first_frame: Rows  # (segment, tangents) as they were at the anchor
     frame: Rows  # (segment, tangents) as they are now
     # The first perturbation of a lap points along the orbit. The others' images since the anchor, less their part
@@ -93,3 +94,4 @@ class Lap(NamedTuple):
     grazed: Rows
     returned: Rows
     tangents: Tangents | None
+    start: Rows | None  # (states) the states themselves at time 0, if the lap is kept on their level

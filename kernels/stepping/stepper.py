@@ -58,6 +58,7 @@ class Stepper:
         self._growing_rows = np.flatnonzero(structure.logs & ~structure.ratios & self._unrolled).tolist()
         # Without the barrier, XLA would cut the rows out of their table again in every step.
         self._parameters = lax.optimization_barrier(tuple(orbit.parameters))
+        self.field = Field(structure, self._parameters)
 
     def start(self, value: Motion, time: Array, step: Array, steps: Array, history: History | None) -> Lanes:
         lookback = history and past.look_back(history, time)
@@ -83,6 +84,8 @@ class Stepper:
         tolerances = self._tolerances(lanes.value.state, trial.value.state)
         errors = [jnp.abs(error) / allowed for error, allowed in zip(trial.error.state, tolerances, strict=True)]
         attempt = Attempt(length, trial, reduce(jnp.maximum, errors), lookback)
+        if self.structure.switches and lanes.value.integrals:
+            attempt = attempt._replace(error=jnp.maximum(attempt.error, self._layer_error(lanes, attempt, tolerances)))
         if lookback is None:
             return attempt
         return attempt._replace(error=jnp.maximum(attempt.error, self._extension_error(lanes, attempt, tolerances)))
@@ -151,16 +154,31 @@ class Stepper:
         return tuple(values), tuple(tangents)
 
     def _tolerances(self, start: Values, end: Values) -> list[Array]:
-        rtol, atol, structure = self.orbit.rtol, self.orbit.atol, self.structure
+        rtol, floors, structure = self.orbit.rtol, iter(self.orbit.atol), self.structure
         allowed = []
-        for first, last, (log,), (population,) in zip(start, end, structure.logs, structure.populations, strict=True):
+        for first, last, (log,), (positive,) in zip(start, end, structure.logs, structure.positive, strict=True):
             if log:
                 # An error in the logarithm is a relative one. The allowance for depth covers rounding at e^-1e9.
                 allowed.append(rtol * (1 + 1e-3 * jnp.where(first > ABSENT, jnp.abs(first), 0.0)))
             else:
                 # A rare population can come back, so its digits count far below any absolute tolerance.
-                allowed.append(rtol * greater(jnp.abs(first), jnp.abs(last)) + (1e-40 if population else atol))
+                allowed.append(rtol * greater(jnp.abs(first), jnp.abs(last)) + (1e-40 if positive else next(floors)))
         return allowed
+
+    def _layer_error(self, lanes: Lanes, attempt: Attempt, tolerances: list[Array]) -> Array:
+        """A perturbation changes abruptly in a switch's layer, so a step may neither skip one nor take it roughly."""
+        field, trial, loose = self.field, attempt.trial, 1e3 * self.orbit.rtol + 1e-6
+        before, after = (
+            field.shares(*field.densities(value.state, self._delayed(elapsed, value, attempt.lookback)[0]))
+            for value, elapsed in ((lanes.value, jnp.zeros_like(attempt.length)), (trial.value, attempt.length))
+        )
+        errors = [2.0 * (jnp.abs(new - old) > 0.9) for new, old in zip(after, before, strict=True)]
+        if not lanes.value.tangents:
+            divergence = trial.value.integrals[-1] - lanes.value.integrals[-1]
+            errors.append(jnp.abs(trial.error.integrals[-1]) / (loose * (1 + jnp.abs(divergence))))
+        for error, new, allowed in zip(trial.error.tangents, trial.value.tangents, tolerances, strict=False):
+            errors.append((jnp.abs(error) / (loose * (jnp.abs(new) + allowed / self.orbit.rtol))).max(axis=0))
+        return reduce(jnp.maximum, errors)
 
     def _chord(self, lanes: Lanes, length: Array, arguments: Any) -> Callable[[Motion], Motion]:
         """The implicit solver's linear step. Perturbations share the state's Jacobian, and integrals need none."""

@@ -6,11 +6,13 @@ from jax import Array, lax
 
 from kernels.stepping import history as past
 from kernels.stepping import past_tangents
+from kernels.stepping.levels import normals
 from kernels.stepping.state import Lap
 from kernels.stepping.stepper import Lanes
 from kernels.structure.structure import Structure
 from kernels.system.elementary import log
-from kernels.system.linear import total
+from kernels.system.field import Field
+from kernels.system.linear import product, total
 
 # A perturbation that the earlier ones explain up to this share is rounding error, and is dropped for the lap.
 DEPENDENT = 1e-13
@@ -24,12 +26,12 @@ def segments(lanes: Lanes) -> Array:
     return jnp.concatenate([present, past.sample_segment(lanes.history, lanes.time)])
 
 
-def seed(structure: Structure, lanes: Lanes, lap: Lap) -> Lanes:
+def seed(field: Field, lanes: Lanes, lap: Lap) -> Lanes:
     """On a fresh lap, point the first perturbation along the orbit, and give arbitrary values to any that is 0.
 
     The others are kept from the last lap, so that they go on turning towards the least stable directions.
     """
-    present = jnp.stack(lanes.value.tangents)
+    structure, present = field.structure, jnp.stack(lanes.value.tangents)
     random = np.random.default_rng(0)
     sizes = jnp.where(lap.weights > 0, 1 / lap.weights, 0.0)
     missing = lap.fresh & (present == 0).all(axis=0)
@@ -38,22 +40,23 @@ def seed(structure: Structure, lanes: Lanes, lap: Lap) -> Lanes:
     present = jnp.where(along, jnp.stack(lanes.rate.state)[:, None], present)
     lanes = lanes._replace(value=lanes.value._replace(tangents=tuple(present)))
     if lanes.history is None:
-        return lanes
+        return _along_level(field, lanes, lap, lap.fresh)[0]
     remembered = np.array(structure.remembered)
     levels = random.normal(size=(lanes.history.slots, len(remembered), structure.tangents))
     history = past_tangents.with_levels(lanes.history, missing, levels, sizes[remembered])
     return lanes._replace(history=past_tangents.pointed_along(history, along[0]))
 
 
-def renormalise(structure: Structure, lanes: Lanes, lap: Lap, moved: Array, fresh: Array) -> tuple[Lanes, Lap]:
+def renormalise(field: Field, lanes: Lanes, lap: Lap, moved: Array, fresh: Array) -> tuple[Lanes, Lap]:
     """Book the growth in the lanes that have moved, and open the accounts of the fresh ones.
 
     Other lanes are left exactly as they are, so that no cell depends on its neighbours.
     """
+    structure, (lanes, lap) = field.structure, _along_level(field, lanes, lap, moved | fresh)
     assert lap.tangents is not None
     old, sampled = lap.tangents, segments(lanes)
     frame, stretch, transform = _orthonormalise(structure, sampled, lap)
-    triangle = _product(stretch[1:, 1:], old.triangle)
+    triangle = product(stretch[1:, 1:], old.triangle)
     scale = jnp.maximum(jnp.abs(triangle).max(axis=(0, 1)), 1e-300)
     own_stretch = jnp.stack([stretch[row, row] for row in range(structure.tangents)])
 
@@ -75,10 +78,20 @@ def renormalise(structure: Structure, lanes: Lanes, lap: Lap, moved: Array, fres
     )
 
 
+def _along_level(field: Field, lanes: Lanes, lap: Lap, chosen: Array) -> tuple[Lanes, Lap]:
+    """Any part that leaves the level never decays, and would soon outweigh the rest."""
+    if lap.start is None or lap.tangents is None:
+        return lanes, lap
+    found, present = normals(field, lanes.value.state, lap.weights, lap.start), jnp.stack(lanes.value.tangents)
+    value = lanes.value._replace(tangents=tuple(jnp.where(chosen, found.along_level(present), present)))
+    fixed = jnp.where(chosen, found.rank, lap.tangents.fixed)
+    return lanes._replace(value=value), lap._replace(tangents=lap.tangents._replace(fixed=fixed))
+
+
 def _orthonormalise(structure: Structure, sampled: Array, lap: Lap) -> tuple[Array, Array, Array]:
     """Gram-Schmidt on the weighted segments: the frame Q, the triangle R, and the matrix that takes them to Q."""
     assert lap.tangents is not None
-    count, entries, rank = structure.tangents, len(sampled), lap.tangents.rank
+    count, entries, rank = structure.tangents, len(sampled), lap.tangents.rank - lap.tangents.fixed
     weights = lap.weights[structure.segment_states][:, None]
     identity = jnp.broadcast_to(jnp.eye(count)[..., None], (count, count, sampled.shape[-1]))
     # The identity is carried below each vector, and so records what is done to it.
@@ -106,7 +119,7 @@ def _orthonormalise(structure: Structure, sampled: Array, lap: Lap) -> tuple[Arr
 
 def _transformed(lanes: Lanes, lap: Lap, transform: Array, chosen: Array) -> Lanes:
     def mix(perturbations: Array) -> Array:
-        return jnp.where(chosen, _product(perturbations, transform), perturbations)
+        return jnp.where(chosen, product(perturbations, transform), perturbations)
 
     def mix_states(motion_tangents: tuple[Array, ...]) -> tuple[Array, ...]:
         return tuple(jnp.where(chosen & (lap.weights == 0)[:, None], 0.0, mix(jnp.stack(motion_tangents))))
@@ -116,12 +129,6 @@ def _transformed(lanes: Lanes, lap: Lap, transform: Array, chosen: Array) -> Lan
         rate=lanes.rate._replace(tangents=mix_states(lanes.rate.tangents)),
     )
     return lanes._replace(history=lanes.history and past_tangents.mixed(lanes.history, transform, chosen))
-
-
-def _product(left: Array, right: Array) -> Array:
-    """The matrix product in each lane, as sums that XLA can fuse."""
-    terms = [left[..., inner, None, :] * right[inner] for inner in range(len(right))]
-    return sum(terms[1:], terms[0])
 
 
 def _norm(vector: Array) -> Array:

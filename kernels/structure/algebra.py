@@ -102,6 +102,18 @@ def undefined_at_zero(rates: Iterable[Expression], states: Collection[str]) -> s
     return found & set(states)
 
 
+def in_powers(rates: Iterable[Expression]) -> set[str]:
+    """The names under any root, or any power that need not be whole."""
+    found: set[str] = set()
+    for node in (node for rate in rates for node in walk(rate)):
+        match node:
+            case Apply("^", (_, Number(power))) if power % 1 == 0:
+                pass
+            case Apply("sqrt" | "^", (base, *_)):
+                found |= names_in(base)
+    return found
+
+
 def under_roots(rates: Iterable[Expression], states: Collection[str]) -> set[str]:
     """The states for which the rates have no value past 0, as x in sqrt(2 g x) or x^1.5."""
 

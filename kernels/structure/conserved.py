@@ -33,6 +33,7 @@ class Conserved:
 
     expression: Expression  # of states and parameters, with no delays
     weights: tuple[tuple[str, Expression], ...] | None  # by state, if it is a weighted total and no more
+    squared: tuple[str, ...] = ()  # the states whose squares it holds
 
 
 def conserved_quantities(model: Model) -> tuple[Conserved, ...]:
@@ -58,8 +59,11 @@ def _conserved(states: tuple[str, ...], rates: tuple[Expression, ...]) -> tuple[
         transit = _in_transit(add(multiply(weights[row], variables.expand(rates[row])) for row in linear), variables)
         if transit is not None:
             total = sum_of([*(product_of([weight, candidates[row]]) for row, weight in terms.items()), *transit])
-            plain = len(linear) == len(weights) and not transit
-            found.append(Conserved(total, tuple((states[row], terms[row]) for row in terms) if plain else None))
+            squares = tuple(states[row - len(states)] for row in terms if row not in linear)
+            plain = not squares and not transit
+            found.append(
+                Conserved(total, tuple((states[row], terms[row]) for row in terms) if plain else None, squares)
+            )
     return tuple(found)
 
 

@@ -19,7 +19,7 @@ Bounds = tuple[np.ndarray, np.ndarray]  # the least and the greatest value
 _RISING: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     **{name: getattr(np, name) for name in ("exp", "tanh", "sinh", "atan", "asinh", "sign", "floor", "ceil", "round")},
     "ramp": lambda x: np.clip(x, 0.0, 1.0),
-    **{name: lambda x, name=name: getattr(np, name)(np.maximum(x, 0.0)) for name in ("sqrt", "log", "log10")},  # type: ignore[misc]
+    **{name: lambda x, name=name: getattr(np, name)(np.maximum(x, 0.0)) for name in ("sqrt", "log", "log10")},
     "erf": np.vectorize(lambda x: calculate("erf", [x]), [float]),
 }
 _RANGES = {"sin": (-1.0, 1.0), "cos": (-1.0, 1.0), "erfc": (0.0, 2.0), "cosh": (1.0, np.inf), "acos": (0.0, np.pi)}
@@ -78,7 +78,10 @@ def _operate(operation: str, *arguments: Bounds) -> tuple[ArrayLike, ArrayLike]:
         case "*":
             return _product((low, high), last)
         case "/":
-            return _product((low, high), _reciprocal(*last))
+            # 0/0 may tend to anything, as v / (1 - exp(v)) does to -1.
+            undefined = np.where((last[0] == 0) & (last[1] == 0), np.nan, 0.0)
+            least, most = _product((low, high), _reciprocal(*last))
+            return least + undefined, most + undefined
         case "^":
             return _power(low, high, *last)
         case "abs":

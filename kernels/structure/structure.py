@@ -9,7 +9,14 @@ from jaxtyping import Bool, Float, Int
 
 from kernels.models.expression import Delayed, Expression
 from kernels.models.model import EquationModel, FunctionModel, Model
-from kernels.structure.algebra import is_factored, per_capita, quotients_at_zero, undefined_at_zero, under_roots
+from kernels.structure.algebra import (
+    in_powers,
+    is_factored,
+    per_capita,
+    quotients_at_zero,
+    undefined_at_zero,
+    under_roots,
+)
 from kernels.structure.conserved import Conserved, conserved_quantities
 from kernels.structure.groups import regrowing_states
 from kernels.structure.switches import shares
@@ -36,6 +43,7 @@ class Structure:
     ratios: Mask  # logarithms that still matter to each other when all are rare
     singular: Mask  # positive states at whose 0 the equations may have no value
     finite_time: Mask  # factored states whose per-capita rate may be infinite at 0, as with a loss of sqrt(x)
+    rooted: Mask  # positive states that are not logarithms, and stand under a root or a power
     regrowing: Mask  # fed states that will need logarithms if they become very rare
     per_capita: tuple[Expression | None, ...] = ()
     delays: tuple[Delayed, ...] = ()
@@ -50,6 +58,11 @@ class Structure:
     @property
     def planar(self) -> bool:
         return self.size == 2 and not self.delays
+
+    @property
+    def laps_keep_level(self) -> bool:
+        """A closed orbit in a plane is all that there is of its level, and a history cannot be moved onto one."""
+        return bool(self.conserved) and not self.planar and not self.delays
 
     @property
     def can_oscillate(self) -> bool:
@@ -112,7 +125,7 @@ def analyse(model: Model, positive: Collection[str] = (), rare: Collection[str] 
     if isinstance(model, FunctionModel):
         # A function cannot be searched for ratios, so any of its populations may be in one.
         logs = populations & model.per_capita
-        return Structure(model, populations, populations, logs, logs, logs, logs, logs, nobody)
+        return Structure(model, populations, populations, logs, logs, logs, logs, nobody, nobody, nobody)
     assert isinstance(model, EquationModel)
     rates = dict(zip(model.states, model.rates, strict=True))
     positive = {*model.populations, *positive, *rare}
@@ -130,6 +143,7 @@ def analyse(model: Model, positive: Collection[str] = (), rare: Collection[str] 
         ratios=mask(in_ratios) if len(in_ratios) > 1 else nobody,
         singular=mask(undefined_at_zero(model.rates, positive) | finite_time),
         finite_time=mask(finite_time),
+        rooted=mask(positive & in_powers(model.rates) - in_logs),
         regrowing=mask(set(regrowing_states(model)) - in_logs),
         per_capita=tuple(map(quotients.get, model.states)),
         delays=model.delays,

@@ -104,6 +104,15 @@ def layer_units(model: EquationModel, values: Mapping[str, ArrayLike]) -> dict[s
     return units
 
 
+def edge_layers(model: EquationModel) -> dict[str, str]:
+    """The populations that have a switch at 0, each with the parameter that holds the unit of its layer."""
+    edges: dict[Expression, str] = {}
+    for name in model.populations:
+        edges |= dict.fromkeys([Name(name), Apply("-", (Name(name), ZERO)), Apply("-", (ZERO, Name(name)))], name)
+    found = enumerate(switches(model))
+    return {edges[each.function]: _unit_name(number) for number, each in found if each.function in edges}
+
+
 def _jump(node: Expression) -> tuple[Expression, Expression, Expression] | None:
     """A function, the node's value where that is above 0, and its value elsewhere."""
     match node:

@@ -57,6 +57,10 @@ _OPERATIONS: dict[str, Callable[..., Array]] = {
 }
 
 
+def operate(operation: str, *arguments: Array) -> Array:
+    return _OPERATIONS[operation](*arguments)
+
+
 def evaluate(
     expressions: Sequence[Expression],
     values: Mapping[str, Array],
@@ -106,6 +110,6 @@ def evaluate(
                     return power_from_log(*parts, value(exponent))
             case Apply("/", (numerator, denominator)) if varies(node):
                 return value(numerator) * reciprocal(value(denominator))
-        return _OPERATIONS[node.operation](*map(value, node.arguments))
+        return operate(node.operation, *map(value, node.arguments))
 
     return [value(expression) for expression in expressions]

@@ -7,20 +7,24 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from kernels.errors import InputError
-from kernels.models.expression import Delayed, Name
+from kernels.models.expression import Delayed, Expression, Name, Number
 from kernels.models.model import EquationModel, FunctionModel
+from kernels.structure.algebra import magnitude
 from kernels.structure.structure import ABSENT, Structure
 from kernels.system.elementary import LOG_FLOOR, density, growth_factor
 from kernels.system.evaluate import evaluate
+from kernels.system.extended import over_own_size
 
 Values = tuple[Array, ...]
 Logs = Mapping[Name | Delayed, Array]
 
 # Stands in for a density of 0 inside a per-capita rate. Its square is still a normal number.
 TRACE = 1e-150
+FROM_TRACES = 1e-100  # a rate below this is 0 but for them
 _LOG_FLOOR_IN_RATIOS = -340.0
 
 
@@ -61,39 +65,63 @@ class Field:
 
         return reduce(jnp.add, map(own_slope, range(len(state))))
 
-    def natural_rates(self, values: Values, past: Values) -> Values:
-        """The rates of the states themselves, with populations at 0 allowed."""
-        growth = self.boundary_growth(values, past)
-        logs = self.structure.logs[:, 0]
-        return tuple(value * rate if log else rate for value, rate, log in zip(values, growth, logs, strict=True))
+    def natural_rates(self, values: Values, past: Values, frozen: Array) -> Values:
+        """The rates of the states themselves, with positive ones at 0 allowed. The `frozen` ones are not to move."""
+        structure, size = self.structure, len(values)
+        lifted = list(values + past)
+        for index, owner in enumerate(structure.owners):
+            if structure.singular[owner, 0]:
+                # One that is gone for good needs no rate of its own, and a root of its trace would feed the others.
+                gone = frozen[owner] & bool(structure.finite_time[owner, 0] & ~structure.ratios[owner, 0])
+                lifted[index] += jnp.where(gone, 0.0, TRACE)
+        growth = self.growth(tuple(lifted[:size]), tuple(lifted[size:]))
+        if structure.singular.any():
+            growth = tuple(
+                each - lax.stop_gradient(jnp.where(jnp.abs(each) < FROM_TRACES, each, 0.0)) for each in growth
+            )
+        return tuple(
+            jnp.where(frozen[row], 0.0, values[row] * rate) if structure.factored[row, 0] else rate
+            for row, rate in enumerate(growth)
+        )
 
-    def boundary_growth(self, values: Values, past: Values) -> Values:
-        """`growth` where a population may be 0, which makes its entry an invasion rate."""
-        logs = self.structure.logs[self.structure.owners, 0]
-        lifted = tuple(value + TRACE if log else value for value, log in zip(values + past, logs, strict=True))
-        return self.growth(lifted[: len(values)], lifted[len(values) :])
+    def gross_growth(self, values: Values) -> Values:
+        """The size of the terms of each per-capita rate under a constant history; 0 where they are not known."""
+        quotients = self.structure.per_capita or (None,) * len(values)
+        sizes = self._at_rest([magnitude(each) if each else Number(0.0) for each in quotients], values)
+        return tuple(jnp.where(each < jnp.inf, each, 0.0) for each in sizes)
+
+    def conserved(self, values: Values) -> Values:
+        return self._at_rest([each.expression for each in self.structure.conserved], values)
+
+    def denominators(self, values: Values) -> Values:
+        return self._at_rest(self.structure.denominators, values)
+
+    def shares(self, values: Values, past: Values) -> Values:
+        """For each switch, the share of its upper side: between 0 and 1 only inside its layer."""
+        return self._evaluate(self.structure.switches, values, past)
 
     def growth(self, values: Values, past: Values, logs: Logs | None = None) -> Values:
-        """The per-capita rate of each state that is a logarithm, and the rate of any other."""
+        """The per-capita rate of each state that is factored, and the rate of any other."""
         model = self.structure.model
         if isinstance(model, FunctionModel):
-            rates = self._call(model, values)
-        else:
-            assert isinstance(model, EquationModel)
-            rates = tuple(self._from_equations(model, values, past, logs))
-        return tuple(jnp.broadcast_to(rate, values[0].shape) for rate in rates)
+            return tuple(jnp.broadcast_to(rate, values[0].shape) for rate in self._call(model, values))
+        assert isinstance(model, EquationModel)
+        return self._from_equations(model, values, past, logs)
 
     def densities(self, state: Values, past: Values) -> tuple[Values, Values]:
         """The present and past states themselves, as the equations should see them."""
-        owners = self.structure.owners
-        logs, ratios = self.structure.logs[owners, 0], self.structure.ratios[owners, 0]
-        both = state + past
-        narrowed = iter(_narrow_gaps([value for value, ratio in zip(both, ratios, strict=True) if ratio]))
-        values = tuple(
-            self._density(row, next(narrowed) if ratio else value) if log else value
-            for row, (value, log, ratio) in enumerate(zip(both, logs, ratios, strict=True))
-        )
-        return values[: len(state)], values[len(state) :]
+        structure, both = self.structure, list(state + past)
+        in_ratios = [index for index, owner in enumerate(structure.owners) if structure.ratios[owner, 0]]
+        for index, narrowed in zip(in_ratios, _narrow_gaps([both[index] for index in in_ratios]), strict=True):
+            both[index] = narrowed
+        for index, (owner, value) in enumerate(zip(structure.owners, both, strict=True)):
+            if structure.logs[owner, 0]:
+                both[index] = self._density(index, value)
+            if structure.finite_time[owner, 0]:
+                both[index] = jnp.where(value > ABSENT, both[index], 0.0)
+            if structure.rooted[owner, 0]:
+                both[index] = jnp.where(value < 0, 0.0, value)  # a step may overshoot 0 by its error
+        return tuple(both[: len(state)]), tuple(both[len(state) :])
 
     def _density(self, row: int, value: Array) -> Array:
         if self.origin is None or row not in self.origin.densities:
@@ -101,35 +129,54 @@ class Field:
         return self.origin.densities[row] * growth_factor(value - self.origin.state[row])
 
     def _growth_at(self, state: Values, past: Values) -> Values:
-        """`growth`, from the solver's coordinates."""
+        """The rates of the solver's coordinates."""
         structure = self.structure
-        inputs: list[Name | Delayed] = [*map(Name, structure.model.states), *structure.delays]
-        plain = (structure.logs & ~structure.ratios)[structure.owners, 0]
+        nodes: list[Name | Delayed] = [*map(Name, structure.model.states), *structure.delays]
+        inputs = list(zip(nodes, structure.owners, state + past, strict=True))
+        # A power below 1 ends a state in finite time only if it is followed all the way down.
         logs = {
-            node: jnp.where(value < LOG_FLOOR, LOG_FLOOR, value)
-            for node, value, known in zip(inputs, state + past, plain, strict=True)
-            if known
+            node: value if structure.finite_time[owner, 0] else jnp.where(value < LOG_FLOOR, LOG_FLOOR, value)
+            for node, owner, value in inputs
+            if structure.logs[owner, 0] and not structure.ratios[owner, 0]
         }
-        return self.growth(*self.densities(state, past), logs)
+        densities = self.densities(state, past)
+        rates = list(self.growth(*densities, logs))
+        for row in np.flatnonzero(structure.logs & ~structure.factored):
+            assert isinstance(structure.model, EquationModel)
+            exact = {node: value for node, owner, value in inputs if structure.logs[owner, 0]}
+            rates[row] = over_own_size(
+                structure.model.rates[row], state[row], exact, lambda node: self._evaluate([node], *densities)[0]
+            )
+        return tuple(rates)
 
     def _named_parameters(self) -> dict[str, Array]:
         return {name: self.parameters[row] for row, name in enumerate(self.structure.model.parameters)}
 
-    def _from_equations(self, model: EquationModel, values: Values, past: Values, logs: Logs | None) -> list[Array]:
-        named = self._named_parameters() | dict(zip(model.states, values, strict=True))
-        delayed = dict(zip(self.structure.delays, past, strict=True))
+    def _evaluate(
+        self, expressions: Sequence[Expression], values: Values, past: Values, logs: Logs | None = None
+    ) -> Values:
+        states = self.structure.model.states
+        named = self._named_parameters() | dict(zip(states, values, strict=True))
+        found = evaluate(expressions, named, dict(zip(self.structure.delays, past, strict=True)), states, logs)
+        return tuple(jnp.broadcast_to(each, values[0].shape) for each in found)
+
+    def _at_rest(self, expressions: Sequence[Expression], values: Values) -> Values:
+        return self._evaluate(expressions, values, tuple(values[state] for state in self.structure.delayed_states))
+
+    def _from_equations(self, model: EquationModel, values: Values, past: Values, logs: Logs | None) -> Values:
         quotients = self.structure.per_capita
         forms = [each or rate for each, rate in zip(quotients, model.rates, strict=True)]
-        rates = evaluate(forms, named, delayed, model.states, logs)
-        for row, name in enumerate(model.states):
-            if self.structure.logs[row, 0] and quotients[row] is None:
+        rates = list(self._evaluate(forms, values, past, logs))
+        for row, rate in enumerate(model.rates):
+            if self.structure.factored[row, 0] and quotients[row] is None:
 
-                def rate_at(density: Array, row: int = row, name: str = name) -> Array:
-                    return evaluate([model.rates[row]], named | {name: density}, delayed)[0]
+                def rate_at(density: Array, row: int = row) -> Array:
+                    return self._evaluate([model.rates[row]], (*values[:row], density, *values[row + 1 :]), past)[0]
 
                 _, slope = jax.jvp(rate_at, (values[row] / 2,), (jnp.ones_like(values[row]),))
-                rates[row] = _quotient(rates[row], values[row], slope)
-        return rates
+                (gross,) = self._evaluate([magnitude(rate)], values, past)
+                rates[row] = _quotient(rates[row], gross, values[row], slope)
+        return tuple(rates)
 
     def _call(self, model: FunctionModel, values: Values) -> Values:
         def one_cell(state: dict[str, Array], parameters: dict[str, Array]) -> Values:
@@ -157,12 +204,12 @@ def rates_of_function(model: FunctionModel, state: Mapping[str, Array], paramete
     return tuple(jnp.asarray(rates[name], float) for name in model.states)
 
 
-def _quotient(rate: Array, density: Array, midway_slope: Array) -> Array:
+def _quotient(rate: Array, gross: Array, density: Array, midway_slope: Array) -> Array:
     """The per-capita form of a rate that vanishes with the density but does not factor, such as 1 - exp(-5 x).
 
     Where the density is so low that the rate is mostly rounding error, its slope halfway to 0 is the better value.
     """
-    rounding = jnp.abs(rate - density * midway_slope) < 1e-13
+    rounding = jnp.abs(rate - density * midway_slope) <= 1e-13 * gross
     return jnp.where(rounding, midway_slope, rate / jnp.where(rounding, 1.0, density))
 
 

@@ -36,6 +36,12 @@ def times(matrix: Array, vector: Sequence[Array]) -> list[Array]:
     return [reduce(jnp.add, map(jnp.multiply, row, vector)) for row in matrix]
 
 
+def product(left: Array, right: Array) -> Array:
+    """The matrix product in each lane, as sums that XLA can fuse."""
+    terms = [left[..., inner, None, :] * right[inner] for inner in range(len(right))]
+    return sum(terms[1:], terms[0])
+
+
 def solve(rows: Float[Array, "n columns lanes"]) -> Float[Array, "n sides lanes"]:
     """Each row holds the matrix's entries, and then those of any number of right-hand sides."""
     if len(rows) == 1:

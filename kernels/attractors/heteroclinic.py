@@ -1,0 +1,69 @@
+"""Heteroclinic cycles: populations that take turns to come back from troughs that deepen without end.
+
+Near such a cycle each trough's depth, in e-folds, is a fixed multiple of the last plus a constant (May and Leonard,
+SIAM J. Appl. Math. 29, 1975). If that multiple is below 1 the depth levels off, on a limit cycle. So the evidence is a
+depth that doubles again and again, while the peaks stay as they are.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from kernels.stepping.state import Rows
+from kernels.structure.structure import Structure
+
+# In e-folds below a state's peak. Recoveries count from the first depth, and one must be from the second.
+SHALLOWEST, DEEPEST = 1e3, 1e5
+# Of one state, each from twice the depth of the last.
+RECOVERIES = 4
+# A state that stays this far down for a whole turn of the cycle is lost.
+LOST = 30.0
+
+
+class Troughs(NamedTuple):
+    """All are (states), and in the solver's coordinates. A window runs from one deeper recovery to the next."""
+
+    recoveries: Rows
+    record: Rows  # the depth of the last that counted
+    peak: Rows  # the peaks at the first
+    earlier_low: Rows  # before this window
+    low: Rows  # in it
+    high: Rows
+
+
+class Heteroclinic(NamedTuple):
+    found: Rows
+    lost: Rows  # (states)
+    minimum: Rows  # (states) the states themselves
+    maximum: Rows
+
+
+def no_troughs(state: Rows) -> Troughs:
+    return Troughs(np.zeros_like(state), np.zeros_like(state), np.zeros_like(state), *(state.copy() for _ in range(3)))
+
+
+def check_heteroclinic(
+    structure: Structure, last: Troughs, state: Rows, extremes: tuple[Rows, Rows], peak: Rows, own: Rows
+) -> tuple[Troughs, Heteroclinic]:
+    """`extremes` are of the steps since the last call, and `own` marks the cells that are on their own orbit."""
+    low, high = np.minimum(last.low, extremes[0]), np.maximum(last.high, extremes[1])
+    summit = np.log(peak)
+    depth = summit - np.minimum(low, last.earlier_low)
+    recovered = structure.logs & (depth >= np.maximum(SHALLOWEST, 2 * last.record)) & (summit - state < LOST / 2)
+    # Oscillations that grow without bound have ever deeper troughs too.
+    afresh = (peak > 1.1 * last.peak).any(axis=0)
+    recoveries = np.where(afresh, 0, last.recoveries) + recovered
+    record = np.where(recovered, depth, last.record)
+    turned = recoveries.max(axis=0) != last.recoveries.max(axis=0)
+
+    minimum, maximum = structure.natural(low), structure.natural(high)
+    lost = structure.positive & ~(maximum > np.exp(-LOST) * peak)
+    # One that is at a new low, and has never come back, may be on a slow way out.
+    known = lost | (recoveries > 0) | ~structure.logs | (low > last.earlier_low - 0.01)
+    deep = ((recoveries >= RECOVERIES) & (record >= DEEPEST)).any(axis=0)
+    found = Heteroclinic(own & turned & deep & known.all(axis=0), lost, np.where(recoveries > 0, 0.0, minimum), maximum)
+
+    window = (np.minimum(low, last.earlier_low), state, state), (last.earlier_low, low, high)
+    earlier_low, low, high = (np.where(turned, *pair) for pair in zip(*window, strict=True))
+    new = Troughs(recoveries, record, np.where(afresh, peak, last.peak), earlier_low, low, high)
+    return Troughs(*(np.where(own, now, then) for now, then in zip(new, last, strict=True))), found

@@ -1,0 +1,33 @@
+"""What the passes hand to each other: a column of values for each start and parameter, and an outcome."""
+
+from collections.abc import Callable
+from dataclasses import fields
+
+import numpy as np
+
+from kernels.models.model import Model
+from kernels.outcome import Outcome, Regime
+
+Columns = dict[str, np.ndarray]
+Classify = Callable[[Model, Columns], Outcome]
+
+STEADY = (Regime.E0, Regime.E1, Regime.E2, Regime.equilibrium)
+VALUES = ("minimum", "maximum", "mean")  # the entries of an outcome that have a row a state
+
+
+def cell_count(columns: Columns) -> int:
+    return len(next(iter(columns.values())))
+
+
+def chosen_cells(columns: Columns, chosen: np.ndarray) -> Columns:
+    return {name: column[chosen] for name, column in columns.items()}
+
+
+def survivor_bit(model: Model, population: str) -> np.uint64:
+    return np.uint64(1 << sum(name in model.populations for name in model.states[: model.states.index(population)]))
+
+
+def overwrite(outcome: Outcome, chosen: np.ndarray, part: Outcome) -> None:
+    """`part` has an entry for each of the chosen cells."""
+    for each in fields(Outcome):
+        getattr(outcome, each.name)[..., chosen] = getattr(part, each.name)

@@ -1,0 +1,103 @@
+"""Putting a model in the form that the rounds take, and their answers back in the model's own terms.
+
+Each pass rewrites the equations and calls the next: a switch becomes a thin layer, what some shares leave of 1 becomes
+a state, and a state that cannot pass through 0 becomes positive.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from kernels.attractors.answers import blank_outcome, steady_regime
+from kernels.decide.columns import STEADY, VALUES, Columns, cell_count, chosen_cells, overwrite, survivor_bit
+from kernels.decide.orbits import Run, decide_orbits
+from kernels.models.model import EquationModel, Model
+from kernels.outcome import Outcome
+from kernels.structure.mirrors import sign_name, with_signs
+from kernels.structure.simplices import Simplices, find_simplices, rest_name, with_rests
+from kernels.structure.structure import one_signed_states
+from kernels.structure.switches import WIDTH, edge_layers, layer_units, regularised
+
+# A switch's layer is this many tolerances wide, so that the solver resolves it, and no thinner than rounding allows.
+LAYER_TOLERANCES, THINNEST_LAYER = 10, 1e-8
+# Shares that add up to within this of 1 are the whole.
+WHOLE = 1e-14
+
+
+def decide_rewritten(run: Run, model: Model, columns: Columns) -> Outcome:
+    if not isinstance(model, EquationModel):
+        return decide_orbits(run, model, columns)
+    if (continuous := regularised(model)) is model:
+        return _decide_shares(run, model, columns)
+    width, units = max(LAYER_TOLERANCES * run.settings.rtol, THINNEST_LAYER), layer_units(model, columns)
+    layers = {
+        name: np.broadcast_to(each, cell_count(columns)) for name, each in {WIDTH: np.array(width), **units}.items()
+    }
+    outcome = _decide_shares(run, continuous, columns | layers)
+    for population, unit in edge_layers(model).items():
+        _lose_within(model, outcome, population, width * layers[unit])
+    return outcome
+
+
+def _lose_within(model: Model, outcome: Outcome, population: str, layer: np.ndarray) -> None:
+    """A population that stays in the layer of a switch at 0 is held at 0 by it."""
+    row, steady = model.states.index(population), np.isin(outcome.regime, STEADY)
+    lost = outcome.maximum[row] <= 1.001 * layer
+    outcome.survivors[lost] &= ~survivor_bit(model, population)
+    outcome.regime[steady] = steady_regime(outcome.survivors[steady], len(model.populations))
+    for each in VALUES:
+        getattr(outcome, each)[row, lost] = 0.0
+
+
+def _decide_shares(run: Run, model: EquationModel, columns: Columns) -> Outcome:
+    simplices, inside = find_simplices(model), np.ones(cell_count(columns), bool)
+    for members in simplices:
+        shares = np.array([columns[name] for name in members])
+        inside &= (shares >= 0).all(axis=0) & (shares.sum(axis=0) <= 1 + WHOLE)
+    rewritten, plain = partial(_decide_with_rests, run, model, simplices), partial(_decide_signed, run, model)
+    return _either(model, columns, inside & bool(simplices), rewritten, plain)
+
+
+def _decide_with_rests(run: Run, model: EquationModel, simplices: Simplices, columns: Columns) -> Outcome:
+    rests = {rest_name(members): 1 - sum(columns[name] for name in members) for members in simplices}
+    columns = columns | {name: np.where(rest > WHOLE, rest, 0.0) for name, rest in rests.items()}
+    outcome = _decide_signed(run, with_rests(model, simplices), columns)
+    return replace(outcome, **{each: getattr(outcome, each)[: len(model.states)] for each in VALUES})
+
+
+def _decide_signed(run: Run, model: EquationModel, columns: Columns) -> Outcome:
+    undeclared = [name for name in one_signed_states(model) if name not in model.populations]
+    below = np.zeros(cell_count(columns), bool)
+    for name in undeclared:
+        below |= columns[name] < 0
+    mirrored = partial(_decide_mirrored, run, model, undeclared)
+    return _either(model, columns, below, mirrored, partial(decide_orbits, run, model))
+
+
+def _decide_mirrored(run: Run, model: EquationModel, states: list[str], columns: Columns) -> Outcome:
+    signs = {sign_name(name): np.where(columns[name] < 0, -1.0, 1.0) for name in states}
+    sizes = {name: np.abs(columns[name]) for name in states}
+    outcome = decide_orbits(run, with_signs(model, states), columns | signs | sizes)
+    for name in states:
+        row, below = model.states.index(name), columns[name] < 0
+        mirrored = [0.0 - each[row, below] for each in (outcome.maximum, outcome.minimum, outcome.mean)]
+        outcome.minimum[row, below], outcome.maximum[row, below], outcome.mean[row, below] = mirrored
+    return outcome
+
+
+def _either(
+    model: Model,
+    columns: Columns,
+    chosen: np.ndarray,
+    first: Callable[[Columns], Outcome],
+    second: Callable[[Columns], Outcome],
+) -> Outcome:
+    """`first` decides the chosen cells, and `second` the others."""
+    if not chosen.any() or chosen.all():
+        return first(columns) if chosen.any() else second(columns)
+    outcome = blank_outcome(len(model.states), len(chosen))
+    overwrite(outcome, chosen, first(chosen_cells(columns, chosen)))
+    overwrite(outcome, ~chosen, second(chosen_cells(columns, ~chosen)))
+    return outcome
