@@ -13,6 +13,7 @@ from kernels.structure.structure import ABSENT, Structure
 
 END_OF_TIME = 1e200
 EXPLOSIVE_RATE = 1e100
+ABYSS = 1e10  # e-folds
 # A population is negative once it is below 0 by this share of its peak, which is more than a solver's error.
 NEGATIVE = 1e-6
 # A logarithm that falls this many times faster than it has on average has no time left.
@@ -64,12 +65,14 @@ def judge_exhausted(engine: Engine, cells: Cells, before: Moment, answers: Answe
     if stalled.any():
         answers.no_attractor(cells.index[stalled], Regime.failed, _why_stalled(engine, take(cells, stalled)))
         # Round a heteroclinic cycle the troughs deepen until their logarithms run out of digits. Nothing has failed.
-        abyss = (structure.logs & (orbit.state < -1e9) & (orbit.state > ABSENT)).any(axis=0)
+        abyss = (structure.logs & (orbit.state < -ABYSS) & (orbit.state > ABSENT)).any(axis=0)
         answers.no_attractor(cells.index[stalled & abyss], Regime.undecided)
     ended = eligible & ~stalled & (orbit.time >= END_OF_TIME)
     creeping = ended & _outward(structure, cells, before).any(axis=0) if ended.any() else ended
     spent = eligible & ~stalled & (orbit.steps >= cells.notes.budget)
-    answers.no_attractor(cells.index[ended | spent], Regime.undecided)
+    # So far down, the logarithms of a group's members no longer hold their ratios.
+    blurred = eligible & (structure.logs & ~structure.factored & (orbit.state < -ABYSS)).any(axis=0)
+    answers.no_attractor(cells.index[ended | spent | blurred], Regime.undecided)
     answers.no_attractor(cells.index[creeping], Regime.diverged)
 
 
@@ -85,8 +88,18 @@ def turned_stiff(engine: Engine, cells: Cells, before: Moment, eligible: Rows) -
         jacobian -= np.eye(len(jacobian))[..., None] * np.nan_to_num(own_rates, posinf=0.0, neginf=0.0)
         step = np.minimum(orbit.step, (orbit.time - before.time) / (orbit.steps - before.steps))[chosen]
         fastest = np.abs(np.linalg.eigvals(np.moveaxis(jacobian, -1, 0))).max(axis=1)
-        stiffness[chosen] = np.maximum(stiffness[chosen] + np.where(fastest * step > STIFF_PRODUCT, 1, -1), 0)
+        held_back = (fastest * step > STIFF_PRODUCT) | _chattering(engine.structure, cells, before)[chosen]
+        stiffness[chosen] = np.maximum(stiffness[chosen] + np.where(held_back, 1, -1), 0)
     return chosen & (stiffness >= STIFF_ROUNDS) & (orbit.steps >= patience)
+
+
+def _chattering(structure: Structure, cells: Cells, before: Moment) -> Rows:
+    """Each step hops into a thin layer and out again, so a state stays put whatever its rate, and no Jacobian shows it."""
+    orbit = cells.orbit
+    stride, tolerance = np.abs(orbit.rate) * orbit.step, np.maximum(orbit.rtol, 1e-8) * units(structure, cells)
+    return ((np.abs(orbit.state - before.state) < 3 * stride) & (stride > tolerance) & (stride < 300 * tolerance)).any(
+        axis=0
+    )
 
 
 def linearised(engine: Engine, cells: Cells, state: Rows) -> Located:

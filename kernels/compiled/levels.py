@@ -21,7 +21,7 @@ class Level(NamedTuple):
 
     def embedding(self) -> Array:
         """From any change to the one along the level that agrees with it in all but the pivots."""
-        return np.eye(len(self.pivots))[..., None] - self.rows
+        return -self.rows + np.eye(len(self.pivots))[..., None]
 
 
 def solve_for_pivots(gradients: Array, shortfalls: Array, preference: Array) -> Level:

@@ -1,7 +1,7 @@
 """From a model as it was written to the models that the rounds can decide, and from their answers back again.
 
-The passes, from the outside in: `tallies` sets aside what nothing depends on, `forms` rewrites switches, shares and signs, and
-`orbits` runs the rounds.
+The passes, from the outside in: `tallies` sets aside what nothing depends on, `forms` rewrites switches, shares and
+signs, and `orbits` runs the rounds.
 """
 
 from collections.abc import Mapping

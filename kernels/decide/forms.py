@@ -16,9 +16,10 @@ from kernels.decide.orbits import Run, decide_orbits
 from kernels.models.model import EquationModel, Model
 from kernels.outcome import Outcome
 from kernels.structure.mirrors import sign_name, with_signs
+from kernels.structure.signs import bounds
 from kernels.structure.simplices import Simplices, find_simplices, rest_name, with_rests
 from kernels.structure.structure import one_signed_states
-from kernels.structure.switches import WIDTH, edge_layers, layer_units, regularised
+from kernels.structure.switches import WIDTH, layer_units, regularised, thresholds
 
 # A switch's layer is this many tolerances wide, so that the solver resolves it, and no thinner than rounding allows.
 LAYER_TOLERANCES, THINNEST_LAYER = 10, 1e-8
@@ -36,19 +37,22 @@ def decide_rewritten(run: Run, model: Model, columns: Columns) -> Outcome:
         name: np.broadcast_to(each, cell_count(columns)) for name, each in {WIDTH: np.array(width), **units}.items()
     }
     outcome = _decide_shares(run, continuous, columns | layers)
-    for population, unit in edge_layers(model).items():
-        _lose_within(model, outcome, population, width * layers[unit])
+    for threshold in thresholds(model):
+        value = bounds(threshold.value, {name: (column, column) for name, column in columns.items()})[0]
+        _onto_switch(
+            model, outcome, threshold.state, value, 1.001 * width * (2 * np.abs(value) + layers[threshold.unit])
+        )
     return outcome
 
 
-def _lose_within(model: Model, outcome: Outcome, population: str, layer: np.ndarray) -> None:
-    """A population that stays in the layer of a switch at 0 is held at 0 by it."""
-    row, steady = model.states.index(population), np.isin(outcome.regime, STEADY)
-    lost = outcome.maximum[row] <= 1.001 * layer
-    outcome.survivors[lost] &= ~survivor_bit(model, population)
-    outcome.regime[steady] = steady_regime(outcome.survivors[steady], len(model.populations))
-    for each in VALUES:
-        getattr(outcome, each)[row, lost] = 0.0
+def _onto_switch(model: Model, outcome: Outcome, state: str, value: np.ndarray, layer: np.ndarray) -> None:
+    """A value inside the layer is that of the switch. A population that a switch holds at 0 is lost."""
+    row, steady = model.states.index(state), np.isin(outcome.regime, STEADY)
+    for values in (getattr(outcome, each)[row] for each in VALUES):
+        np.copyto(values, value, where=np.abs(values - value) <= layer)
+    if state in model.populations:
+        outcome.survivors[(value == 0) & (outcome.maximum[row] == 0)] &= ~survivor_bit(model, state)
+        outcome.regime[steady] = steady_regime(outcome.survivors[steady], len(model.populations))
 
 
 def _decide_shares(run: Run, model: EquationModel, columns: Columns) -> Outcome:

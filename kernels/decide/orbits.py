@@ -11,7 +11,7 @@ from kernels.attractors.cells import Cells, new_cells
 from kernels.attractors.cohorts import play_out
 from kernels.attractors.rounds import Referee
 from kernels.compiled.engine import Engine
-from kernels.decide.columns import Columns, cell_count, chosen_cells, overwrite
+from kernels.decide.columns import STEADY, Columns, cell_count, chosen_cells, overwrite, part_of
 from kernels.models.model import Model
 from kernels.outcome import Failure, Outcome, Regime
 from kernels.runtime.cells import take
@@ -51,11 +51,18 @@ def decide_orbits(run: Run, model: Model, columns: Columns, rare: tuple[str, ...
         group = tuple(name for name, flag in zip(model.states, flags, strict=True) if flag)
         part = chosen_cells(columns, chosen)
         again = decide_orbits(run, model, part | _seeded(model, part, group, answers.peak[:, chosen]), rare + group)
-        # A logarithm cannot follow a state that turns negative after all, or one whose feed is suddenly switched on.
-        if (failed := again.regime == Regime.failed).any():
-            overwrite(again, failed, _rounds(run, model, chosen_cells(part, failed), rare, watch_groups=False).outcome)
+        if (unanswered := np.isin(again.regime, (Regime.failed, Regime.undecided))).any():
+            _fall_back(again, unanswered, _rounds(run, model, chosen_cells(part, unanswered), rare, watch_groups=False))
         overwrite(answers.outcome, chosen, again)
     return answers.outcome
+
+
+def _fall_back(outcome: Outcome, unanswered: np.ndarray, plain: Answers) -> None:
+    """Logarithms fail on a state that turns negative after all, or whose feed is suddenly switched on, and plain
+    densities are right for both. If the logarithms only gave no answer, the plain one stands if it is a steady state,
+    whose stability does not depend on how deep the group went."""
+    sound = (outcome.regime[unanswered] == Regime.failed) | np.isin(plain.outcome.regime, STEADY)
+    overwrite(outcome, np.flatnonzero(unanswered)[sound], part_of(plain.outcome, sound))
 
 
 def _seeded(model: Model, columns: Columns, group: tuple[str, ...], peak: np.ndarray) -> Columns:

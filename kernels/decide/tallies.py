@@ -76,8 +76,12 @@ class _Fates:
         ceasing = self._read_signs()
         compounding = np.array([name in names_in(self.model.rates[row]) for name, row in self._tallies()])[:, None]
         self._measure_bias((self.drift == 0) & ~ceasing & ~compounding & (self.cycling | self.irregular))
-        self._find_limits((self.drift == 0) & (self.steady | self.cycling | (ceasing & self.irregular)))
-        self._read_signs()  # of those that add up another's limit
+        untried = self.steady | self.cycling | (ceasing & self.irregular)
+        # One that adds up another must wait for that one's limit.
+        while (wanted := untried & (self.drift == 0) & ~self._reading(np.isnan(self.rest.mean[self.rows]))).any():
+            self._find_limits(wanted)
+            self._read_signs()
+            untried = untried & ~wanted
         return self._labelled()
 
     def _tallies(self) -> list[tuple[str, int]]:
@@ -121,18 +125,9 @@ class _Fates:
 
     def _find_limits(self, wanted: np.ndarray) -> None:
         """All together; and then one at a time, in the cells where one of them had no limit."""
-        wanted = wanted & ~self._reading(self.drift != 0)
-        if not wanted.any():
-            return
         left = wanted & self._try_limits(wanted) & (wanted.sum(axis=0) > 1)
         for number in np.flatnonzero(left.any(axis=1)):
-            alone = (
-                left
-                & (np.arange(len(left)) == number)[:, None]
-                & ~self._reading(left & np.isnan(self.rest.mean[self.rows]))
-            )
-            if alone.any():
-                self._try_limits(alone)
+            self._try_limits(left & (np.arange(len(left)) == number)[:, None])
 
     def _try_limits(self, wanted: np.ndarray) -> np.ndarray:
         """Returns the cells in which that found none."""

@@ -1,5 +1,6 @@
 """The plain loop: step each orbit up to its quota, and note its extremes."""
 
+import jax.numpy as jnp
 from jax import Array, lax
 
 from kernels.stepping.state import Orbit
@@ -25,4 +26,7 @@ def march(stepper: Stepper) -> Orbit:
     orbit = stepper.orbit
     state = tuple(orbit.state)
     lanes = stepper.start(Motion(state), orbit.time, orbit.step, orbit.steps, orbit.history)
+    if stepper.implicit:
+        # The last step's own rate. One worked out afresh has rounding errors, which a long step would magnify.
+        lanes = lanes._replace(rate=Motion(tuple(jnp.where(orbit.steps > 0, orbit.rate, jnp.stack(lanes.rate.state)))))
     return stepper.finish(*lax.while_loop(any_active, step, (lanes, state, state)))

@@ -39,6 +39,14 @@ class Switch:
     share_at_zero: float  # of the upper side, on the surface itself
 
 
+@dataclass(frozen=True)
+class Threshold:
+    state: str
+    value: Expression
+    unit: str  # the parameter that holds the unit of its layer
+    share: Expression
+
+
 def switches(model: EquationModel) -> list[Switch]:
     """The surfaces that an orbit can cross. `x > 0` only guards the edge of a state that cannot pass 0, and is none."""
     variables, found = Variables(model.states), dict[Expression, Switch]()
@@ -76,6 +84,10 @@ def regularised(model: EquationModel) -> EquationModel:
     rates = model.rates
     for number, switch in enumerate(found):
         rates = tuple(_blended(rate, switch, _share(switch, number)) for rate in rates)
+    for threshold in thresholds(model):
+        row = model.states.index(threshold.state)
+        if threshold.state not in model.populations and not is_factored(rates[row], threshold.state):
+            rates = tuple(_held(rate, threshold) for rate in rates)
     added = {WIDTH: DEFAULT_WIDTH} | {name: float(size) for name, size in layer_units(model, {}).items()}
     return replace(model, rates=rates, parameters={**model.parameters, **added}, equations={})
 
@@ -83,7 +95,7 @@ def regularised(model: EquationModel) -> EquationModel:
 def shares(model: EquationModel) -> tuple[Expression, ...]:
     """Of a regularised model: for each switch, the share of its upper side."""
     nodes = (node for rate in model.rates for node in walk(rate))
-    return tuple(dict.fromkeys(node for node in nodes if isinstance(node, Apply) and node.operation == "ramp"))
+    return tuple(dict.fromkeys(node for node in nodes if _is_share(node)))
 
 
 def layer_units(model: EquationModel, values: Mapping[str, ArrayLike]) -> dict[str, np.ndarray]:
@@ -104,13 +116,16 @@ def layer_units(model: EquationModel, values: Mapping[str, ArrayLike]) -> dict[s
     return units
 
 
-def edge_layers(model: EquationModel) -> dict[str, str]:
-    """The populations that have a switch at 0, each with the parameter that holds the unit of its layer."""
-    edges: dict[Expression, str] = {}
-    for name in model.populations:
-        edges |= dict.fromkeys([Name(name), Apply("-", (Name(name), ZERO)), Apply("-", (ZERO, Name(name)))], name)
-    found = enumerate(switches(model))
-    return {edges[each.function]: _unit_name(number) for number, each in found if each.function in edges}
+def thresholds(model: EquationModel) -> list[Threshold]:
+    """The switches at which one state has a fixed value, as in x > T."""
+    found = []
+    for number, switch in enumerate(switches(model)):
+        function = switch.function
+        sides = function.arguments if isinstance(function, Apply) and function.operation == "-" else (function, ZERO)
+        for state, value in (sides, sides[::-1]):
+            if isinstance(state, Name) and state.name in model.states and not depends_on(value, model.states):
+                found.append(Threshold(state.name, value, _unit_name(number), _share(switch, number)))
+    return found
 
 
 def _jump(node: Expression) -> tuple[Expression, Expression, Expression] | None:
@@ -175,6 +190,21 @@ def _blended(rate: Expression, switch: Switch, share: Expression) -> Expression:
         return Apply("blend", (share, on_side(node, switch, True), on_side(node, switch, False)))
 
     return rewritten(rate, blend)
+
+
+def _held(rate: Expression, threshold: Threshold) -> Expression:
+    """Inside its layer, a state is read as exactly on the switch. Else a block that friction holds would creep."""
+    inside = Apply("*", (threshold.share, Apply("-", (ONE, threshold.share))))
+    held = Apply("where", (inside, threshold.value, Name(threshold.state)))
+
+    def read(node: Expression) -> Expression | None:
+        return held if node == Name(threshold.state) else node if _is_share(node) else None
+
+    return rewritten(rate, read)
+
+
+def _is_share(node: Expression) -> bool:
+    return isinstance(node, Apply) and node.operation == "ramp"
 
 
 def _folded(operation: str, arguments: list[Expression]) -> Expression:
