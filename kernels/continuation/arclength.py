@@ -53,7 +53,8 @@ class Problem(ABC):
     def solve(self, jacobian: Any, border: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, float]:
         """Solve with one more row under the Jacobian, and give the sign of that matrix's determinant."""
         matrix = np.concatenate([jacobian, border[None]])
-        return np.linalg.solve(matrix, right), float(np.linalg.slogdet(matrix)[0])
+        rows = np.abs(matrix).max(axis=1, keepdims=True) + 1e-300  # or pivoting would pass over a slow equation
+        return np.linalg.solve(matrix / rows, right / rows), float(np.linalg.slogdet(matrix / rows)[0])
 
 
 @dataclass(frozen=True)

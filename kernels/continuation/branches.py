@@ -5,18 +5,18 @@ Branches start from the equilibria found at a dozen values of the parameter, and
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
 from kernels.continuation.arclength import Path, Point, between, correct, passes_through, start_at, trace
 from kernels.continuation.events import Event, find_events
-from kernels.continuation.normal_forms import null_vectors
 from kernels.continuation.steady import Setting, Steady
-from kernels.equilibria.faces import Face
-from kernels.equilibria.search import find_equilibria
+from kernels.equilibria.faces import Face, sizes
+from kernels.equilibria.search import NOT_ISOLATED, find_equilibria
 from kernels.equilibria.singular import lacks_jacobian
+from kernels.equilibria.sliding import sliding_systems
 from kernels.equilibria.stability import are_stable
 
 MOST_BRANCHES = 300
@@ -77,7 +77,7 @@ def follow_equilibria(setting: Setting, detail: Detail | None = None) -> Equilib
         samples = np.append(samples, default)
     roots, notes = find_equilibria(setting.system, setting.at(samples[:, None]), detail.thorough)
     if all(root.isolated or root.parameters[span.index] not in samples[:2] for root in roots):
-        notes = [note for note in notes if "isolated" not in note]  # only at one special value, such as a rate of 0
+        notes = [note for note in notes if note != NOT_ISOLATED]  # only at one special value, such as a rate of 0
     setting = setting.sized_by(roots)
     seeds = [(root.face, np.append(root.coordinates, root.parameters[span.index])) for root in roots if root.regular]
     branches: list[Branch] = []
@@ -88,15 +88,30 @@ def follow_equilibria(setting: Setting, detail: Detail | None = None) -> Equilib
         known = [branch.path.points for branch in branches if branch.problem.face.key == face.key]
         if any(passes_through(problem, points, values) for points in known) or not (start := start_at(problem, values)):
             continue
-        if _is_at_an_end(problem, start):
+        if _is_at_an_end(problem, start) or any(passes_through(problem, points, start.values) for points in known):
             continue
-        branches.append(_branch(problem, start))
-        seeds += [seed for event in branches[-1].events for seed in _switch(event)]
+        branch = _branch(problem, start)
+        if _keeps_to_level(branch):
+            branches.append(branch)
+            seeds += [seed for event in branch.events for seed in _switch(event)]
     if seeds:
         notes.append(f"Only the first {MOST_BRANCHES} branches were followed.")
     events = [event for branch in branches for event in branch.events]
     events += [event for branch in branches for event in _singular_ends(branch)]
     return Equilibria(setting, branches, sorted(_distinct(events), key=lambda event: event.value), notes)
+
+
+def follow_sliding(setting: Setting) -> tuple[list[Equilibria], list[str]]:
+    """The steady states on each switch, and a note on any that were left out."""
+    systems, notes = sliding_systems(setting.system)
+    settings = (replace(setting, system=each, usual=sizes(each)) for each in systems)
+    return [follow_equilibria(each) for each in settings], notes
+
+
+def _keeps_to_level(branch: Branch) -> bool:
+    """A face may meet the level at one value only, as when two reactants start equal and run out together."""
+    problem, ends = branch.problem, np.array([branch.path.points[row].values for row in (0, -1)])
+    return bool(problem.face.is_on_level(ends[:, : problem.face.size], problem.parameters(ends)).all())
 
 
 def _is_at_an_end(problem: Steady, start: Point) -> bool:
@@ -111,7 +126,7 @@ def _branch(problem: Steady, start: Point) -> Branch:
     path = trace(problem, start)
     if path.points[0].values[-1] > path.points[-1].values[-1]:
         path = Path([point.reversed() for point in reversed(path.points)], path.ends[::-1])
-    roots = problem.linear(np.array([point.values for point in path.points])).block(problem.face.present).roots()
+    roots = problem.own_linear(np.array([point.values for point in path.points])).roots()
     return Branch(problem, path, roots, find_events(problem, path.points, roots))
 
 
@@ -120,23 +135,31 @@ def _switch(event: Event) -> list[tuple[Face, np.ndarray]]:
     if event.kind not in ("transcritical", "pitchfork"):
         return []
     problem, values = event.problem, event.point.values
-    face = Face(problem.face.system, np.setdiff1d(problem.face.absent, event.group))
+    face = problem.face.widened(event.group, problem.parameters(values))
     wider = Steady(problem.setting, face)
     if len(event.group):
-        state = problem.states(values)
-        mixture = np.abs(null_vectors(problem.linear(values).block(event.group).steady[0])[1]) + 1e-12
-        state[event.group] = 1e-4 * mixture / (mixture / problem.setting.usual[event.group]).max()
+        # Those that the invaders feed come with them, as the recovered do with the infected.
+        state, new = problem.states(values), np.setdiff1d(problem.face.absent, face.absent)
+        mixture = _mixture(problem.linear(values).block(new).steady[0], problem.setting.usual[new])
+        state[new] = 1e-4 * mixture * problem.setting.usual[new]
         guess = np.append(face.coordinates(state), event.value)
         direction = np.append(np.isin(face.present, event.group), 0.0)
     else:
         scales = problem.scales(values)
-        plane = np.linalg.svd(problem.linearise(values)[1] * scales)[2][-2:]
+        plane = np.linalg.svd(problem.linearise(values)[1] * scales / problem.paces[:, None])[2][-2:]
         along = plane @ (event.point.tangent / scales)
         direction = (along[0] * plane[1] - along[1] * plane[0]) * scales
         guess = values + 2e-3 * direction
     point = correct(wider, guess, direction)
     inside = point is not None and wider.low[-1] <= point.values[-1] <= wider.high[-1]
     return [(face, point.values)] if point and inside else []
+
+
+def _mixture(block: np.ndarray, usual: np.ndarray) -> np.ndarray:
+    """The shares in which invaders grow at their threshold, each in units of its usual size, the largest being 1."""
+    rates, modes = np.linalg.eig(block * usual / usual[:, None])
+    mode = np.abs(modes[:, rates.real.argmax()])
+    return mode / mode.max() + 1e-20
 
 
 def _singular_ends(branch: Branch) -> list[Event]:

@@ -7,6 +7,7 @@ from abc import abstractmethod
 
 import numpy as np
 
+from kernels.attractors.eigenvalues import resolved_eigenvalues
 from kernels.continuation.arclength import Point
 from kernels.continuation.normal_forms import null_vectors
 from kernels.continuation.steady import Setting, Steady
@@ -29,9 +30,6 @@ class Conditioned(Steady):
         jacobian = np.zeros((len(rates) + residuals.shape[1], len(values)))
         jacobian[: len(rates), : self.free.stop], jacobian[len(rates) :] = slopes, jacobians[0]
         return np.concatenate([rates, residuals[0]]), jacobian
-
-    def own_linear(self, values: np.ndarray) -> Linear:
-        return self.linear(values).block(self.face.present)
 
     def _add_unknowns(self, count: int, low: float) -> None:
         self.low, self.high = np.append(self.low, [low] * count), np.append(self.high, [np.inf] * count)
@@ -118,6 +116,17 @@ class Crossing(Conditioned):
         super().__init__(setting, face)
         self._add_unknowns(face.size, -np.inf)
 
+    def rates(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each on its own time scale, or the fit would neglect a slow one."""
+        rates, slopes = super().rates(values)
+        return rates / self.paces, slopes / self.paces[:, None]
+
+    def linearise(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        residual, jacobian = super().linearise(values)
+        residual[: self.face.size] /= self.paces
+        jacobian[: self.face.size] /= self.paces[:, None]
+        return residual, jacobian
+
     def conditions(self, values: np.ndarray) -> np.ndarray:
         left = values[:, self.free.stop :]
         return np.column_stack([np.einsum("pi,pij->pj", left, self.rates(values)[1]), (left**2).sum(axis=1) - 1])
@@ -148,11 +157,11 @@ def invasion_sign(linear: Linear, group: np.ndarray) -> np.ndarray:
     block = linear.steady[:, group][..., group]
     if len(group) == 1:
         return block[:, 0, 0]
-    return np.linalg.eigvals(np.nan_to_num(block)).real.max(axis=1) + 0 * block.sum(axis=(1, 2))  # keeps any NaN
+    return resolved_eigenvalues(np.nan_to_num(block)).real.max(axis=1) + 0 * block.sum(axis=(1, 2))  # keeps any NaN
 
 
 def _even_and_odd(linear: Linear, squares: np.ndarray) -> np.ndarray:
     """The even and odd parts of the characteristic function at i sqrt(squares). Both are smooth through 0."""
     root = np.sqrt(-np.where(squares == 0, 1e-40, squares) + 0j)
-    ahead, behind = (np.linalg.det(linear.characteristic(each)) for each in (root, -root))
+    ahead, behind = (linear.determinant(each) for each in (root, -root))
     return np.column_stack([(ahead + behind).real / 2, ((ahead - behind) / (2 * root)).real])

@@ -44,10 +44,22 @@ class Curve:
     @cached_property
     def attracting(self) -> Bool[np.ndarray, " points"]:
         """Where every root but the critical ones is stable. Only there can the curve bound a regime."""
-        roots = self.problem.linear(self.values).roots().real
-        critical = np.argsort(np.abs(roots), axis=1)[:, : 2 if self.kind == "hopf" else 1]
-        np.put_along_axis(roots, critical, 0.0, axis=1)
-        return ~(roots > 1e-7 * np.abs(np.nan_to_num(roots, neginf=0.0)).max(axis=1, keepdims=True)).any(axis=1)
+        problem = self.problem
+        # The critical roots are those that a small step off the curve changes altogether. A merely slow one holds.
+        steps = 1e-6 * np.random.default_rng(0).normal(size=(2, 1, self.values.shape[1]))
+        scales = np.array([problem.scales(each) for each in self.values])
+        roots = problem.linear(self.values).roots().real
+        unstable = roots > 0
+        for moved in np.clip(self.values + steps * scales, problem.low, problem.high):
+            others = problem.linear(moved).roots().real
+            unstable &= (np.abs(others[:, None] - roots[..., None]) < roots[..., None] / 10).any(axis=2)
+        return np.asarray(~unstable.any(axis=1))
+
+    @cached_property
+    def followers(self) -> np.ndarray:
+        """The absent populations that the invaders feed, and that so come with them."""
+        face, parameters = self.problem.face, self.problem.parameters(self.values[len(self.values) // 2])
+        return np.setdiff1d(face.absent, [*face.widened(self.group, parameters).absent, *self.group])
 
     def smooth(self, parts: int) -> Float[np.ndarray, "more unknowns"]:
         """The points with each step cut into parts, by cubics that follow the tangents."""

@@ -48,7 +48,7 @@ def find_events(problem: Steady, points: list[Point], roots: np.ndarray) -> list
     for index, (first, second) in enumerate(pairwise(points)):
         real = _real_crossing(problem, first, second, index)
         events += [real] if real else []
-        if real and problem.face.size + problem.face.system.has_delays > 1:
+        if real and problem.face.dimension + problem.face.system.has_delays > 1:
             # Beside a Bogdanov-Takens point a Hopf point shares the step, and hides in the count of unstable roots.
             for low, high in ((0.0, real.place - index - 1e-3), (real.place - index + 1e-3, 1.0)):
                 if low < high:
@@ -65,7 +65,9 @@ def _invasions(problem: Steady, points: list[Point]) -> Iterator[Event]:
     regular = ~lacks_jacobian(face, problem.states(values), problem.parameters(values))
     for group in linear.groups(face.absent):
         rates = invasion_sign(linear, group)
-        changes = ((rates[:-1] > 0) != (rates[1:] > 0)) & (np.abs(np.diff(rates)) > 1e-13) & regular[:-1] & regular[1:]
+        changes = ((rates[:-1] > 0) != (rates[1:] > 0)) & regular[:-1] & regular[1:]
+        # A group's rate that is 0 all along is left with rounding error, on the scale of its slowest member.
+        changes &= np.abs(np.diff(rates)) > 1e-12 * np.abs(linear.steady[1:, group, group]).min(axis=1)
 
         def rate(point: Point, group: np.ndarray = group) -> float:
             return float(invasion_sign(problem.linear(point.values), group)[0])
@@ -73,8 +75,8 @@ def _invasions(problem: Steady, points: list[Point]) -> Iterator[Event]:
         for index in np.flatnonzero(changes):
             if found := locate(problem, points[index], points[index + 1], rate):
                 share, point = found
-                kind = _crossing_kind(problem, Face(face.system, np.setdiff1d(face.absent, group)), point)
-                yield Event(kind, problem, point, index + share, group)
+                wider = face.widened(group, problem.parameters(point.values))
+                yield Event(_crossing_kind(problem, wider, point), problem, point, index + share, group)
 
 
 def _real_crossing(problem: Steady, first: Point, second: Point, index: int) -> Event | None:
@@ -118,11 +120,11 @@ def _hopf_points(problem: Steady, first: Point, second: Point, place: float, ext
     """The k-th largest real part is continuous, and is 0 only where a root is: never at a neutral saddle."""
 
     def roots(point: Point) -> np.ndarray:
-        return problem.linear(point.values).block(problem.face.present).roots()[0]
+        return problem.own_linear(point.values).roots()[0]
 
     def real_part(point: Point, rank: int) -> float:
         found = roots(point)
-        return float(max(found[rank].real, -1e30) - margins(found)[0]) if rank < len(found) else -1.0
+        return float(max(found[rank].real, -1e30) - margins(found)[rank]) if rank < len(found) else -1.0
 
     ranks = sorted(int((found.real > margins(found)).sum()) for found in (roots(first), roots(second)))
     events, rank = [], ranks[0]

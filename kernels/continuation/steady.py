@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from jaxtyping import Float
@@ -10,6 +11,7 @@ from jaxtyping import Float
 from kernels.continuation.arclength import Point, Problem
 from kernels.equilibria.faces import Face, sizes
 from kernels.equilibria.search import Root
+from kernels.equilibria.sliding import is_at_a_switch
 from kernels.equilibria.spectrum import Linear
 from kernels.equilibria.system import States, System
 
@@ -80,13 +82,17 @@ class Steady(Problem):
         self.low = np.array([-np.inf] * face.size + [span.low for span in setting.spans])
         self.high = np.array([np.inf] * face.size + [span.high for span in setting.spans])
         self._usual = setting.usual[face.present]
+        self._shares = slice(face.size - face.system.shares, face.size)
+        self.low[self._shares], self.high[self._shares] = 0.0, 1.0
 
     def linearise(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        rates, slopes = self.rates(values[None])
+        rates, slopes = self.face.steady_equations(
+            values[None, : self.face.size], self.parameters(values), self.setting.free
+        )
         return rates[0], slopes[0]
 
     def rates(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return self.face.rates(values[:, : self.face.size], self.parameters(values), self.setting.free)
+        return self.face.level_rates(values[:, : self.face.size], self.parameters(values), self.setting.free)
 
     def states(self, values: np.ndarray) -> States:
         return self.face.states(values[..., : self.face.size])
@@ -101,6 +107,17 @@ class Steady(Problem):
         """The linear system in all states, at one point or several."""
         values = np.atleast_2d(values)
         return self.face.system.linearise(self.states(values), self.parameters(values))
+
+    def own_linear(self, values: np.ndarray) -> Linear:
+        return self.linear(values).within(self.face.present)
+
+    @cached_property
+    def paces(self) -> Float[np.ndarray, " present"]:
+        """The usual size of each equation's slopes. At a bifurcation, their own size may be 0."""
+        middle = np.array([span.at(0.537) for span in self.setting.spans])
+        values = np.append(self.face.coordinates(1.37 * self.setting.usual), middle)
+        slopes = np.abs(Steady.rates(self, values[None])[1][0] * Steady.scales(self, values)).max(axis=1)
+        return np.where((slopes > 0) & (slopes < np.inf), slopes, 1.0)
 
     def scales(self, values: np.ndarray) -> np.ndarray:
         coordinates = values[: self.face.size]
@@ -134,4 +151,9 @@ class Steady(Problem):
             at_rest = np.abs(heading[self.free]).max() < 1e-7
             if stalled or at_rest or relative[self.face.logs].min() < 1e-30:
                 return "boundary"
+        offsets = point.values[self._shares] - 0.5
+        if len(offsets) and ((np.abs(offsets) > 0.5 - 1e-10) & (heading[self._shares] * offsets > 0)).any():
+            return "switch"
+        if stalled and is_at_a_switch(self.face.system, self.states(point.values), self.parameters(point.values)):
+            return "switch"
         return None

@@ -42,17 +42,18 @@ def beside(root: Root) -> np.ndarray:
     """A state a little way off a steady state, in the same face."""
     face = root.face
     nudge = 0.05 * np.cos(np.arange(face.size)) * np.where(face.logs, 1.0, sizes(face.system)[face.present])
-    return face.states(root.coordinates + nudge, absent=0.0)
+    state = face.states(root.coordinates + nudge, absent=0.0)
+    return next(iter(face.onto_level(state[None], root.parameters)), state)
 
 
 def slow_time(roots: list[Root]) -> float:
     """A model's time scale: the longest over its steady states of the typical time there."""
     rates = []
     for root in roots:
-        jacobian = root.face.system.rates(root.face.states(root.coordinates[None]), root.parameters)[1][0]
-        moduli = np.abs(np.linalg.eigvals(jacobian)) if np.isfinite(jacobian).all() else np.zeros(1)
-        if moduli.max() > 0:
-            rates.append(np.exp(np.log(moduli[moduli > 1e-9 * moduli.max()]).mean()))
+        linear = root.face.system.linearise(root.face.states(root.coordinates[None]), root.parameters)
+        moduli = np.abs(linear.undelayed().roots()[0])
+        if len(moduli := moduli[moduli > 1e-13 * moduli.max(initial=0.0)]):
+            rates.append(np.exp(np.log(moduli).mean()))
     return 1 / min(rates, default=1.0)
 
 
@@ -61,7 +62,7 @@ def simulate(
     system: System, start: np.ndarray, parameters: np.ndarray, duration: float, most_steps: int, rtol: float = 1e-8
 ) -> Orbit:
     """The orbit from a constant history. It ends early if it escapes, fails or runs out of steps."""
-    face = _face_of(system, start, parameters)
+    face = face_of(system, start, parameters)
     # A population that is 0 but does not stay so begins just above it, as it needs a logarithm.
     first = face.coordinates(np.where(system.populations & (start == 0), 1e-12 * sizes(system), start))
     if not face.size:
@@ -99,10 +100,6 @@ def simulate(
     return Orbit(face, np.array(times), pieces, first)
 
 
-def _face_of(system: System, start: np.ndarray, parameters: np.ndarray) -> Face:
+def face_of(system: System, start: np.ndarray, parameters: np.ndarray) -> Face:
     """The smallest face that holds the orbit."""
-    face = Face(system, np.flatnonzero(system.populations & (start == 0)))
-    while not face.is_invariant(parameters[None]):
-        rates = np.nan_to_num(np.abs(face.sample_rates(parameters[None])), nan=np.inf).max(axis=0)
-        face = Face(system, np.delete(face.absent, rates[face.absent].argmax()))
-    return face
+    return Face(system, np.flatnonzero(system.populations & (start == 0))).widened([], parameters)

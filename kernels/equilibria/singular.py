@@ -2,6 +2,7 @@
 
 Close to such a point the per-capita rates of the absent populations depend only on their ratios. Orbits arrive and
 leave along rays, on which those ratios hold still, and the rate along each ray takes the place of an eigenvalue.
+A loss such as sqrt(x) y gives an infinite per-capita rate instead, and ends the population in finite time.
 """
 
 from dataclasses import dataclass
@@ -10,9 +11,9 @@ from itertools import combinations
 import numpy as np
 from jaxtyping import Bool, Float
 
-from kernels.equilibria.faces import Face
+from kernels.equilibria.faces import FAINTER, Face
 from kernels.equilibria.roots import distinct, newton, spread_starts
-from kernels.equilibria.system import States
+from kernels.equilibria.system import TRACE, States
 
 RARE = 1e-40  # far below any real density, and far above a population that is absent
 MOST_MIXED = 3  # populations on one ray
@@ -24,18 +25,44 @@ class Ray:
     rate: float  # their common per-capita rate
     growth: Float[np.ndarray, " states"]  # the per-capita rate of every population there
     attracts: bool  # no population that is off the ray gains on those that are on it, and it draws in their ratios
+    finite_time: bool  # a population beside it reaches 0 in finite time
 
 
 def lacks_jacobian(face: Face, states: States, parameters: np.ndarray) -> Bool[np.ndarray, " points"]:
     """Whether the slopes depend on how the absent populations approach 0, or have no value."""
     jacobians = face.system.rates(states, parameters)[1]
     lacking = ~np.isfinite(jacobians).all(axis=(1, 2))
+    if not face.key:
+        return lacking
+
+    def with_traces(populations: np.ndarray, factor: float) -> np.ndarray:
+        changed = states.copy()
+        changed[:, populations] *= factor
+        return face.system.rates(changed, parameters)[1]
+
+    # Each slope is judged against itself. One that shrinks with the traces is 0 in the limit, whatever their ratios.
+    vanishes = np.abs(with_traces(face.absent, 1e-20)) <= np.abs(jacobians) / 2
     for population in face.absent:
-        nudged = states.copy()
-        nudged[:, population] *= 7.0
-        change = np.abs(face.system.rates(nudged, parameters)[1] - jacobians).max(axis=(1, 2))
-        lacking |= ~(change <= 1e-4 * np.abs(jacobians).max(axis=(1, 2)) + 1e-12)
-    return lacking
+        change = np.abs(with_traces(population, 7.0) - jacobians)
+        lacking |= ~(vanishes | (change <= 1e-4 * np.abs(jacobians))).all(axis=(1, 2))
+    return lacking | unbounded_growth(face, states, parameters).any(axis=1)
+
+
+def unbounded_growth(face: Face, states: States, parameters: np.ndarray) -> States:
+    """-1 or 1 for each absent population whose per-capita rate tends to that infinity as it alone gets rarer, else 0.
+
+    In 1 - y / sqrt(x) the second term may be lost to rounding, but its slope in log x is not, and grows.
+    """
+    signs = np.zeros_like(states)
+    for population in face.absent:
+        slopes, factored = [], face.system.factored[population]
+        for trace in (1e-100, 1e-100 * FAINTER):
+            rarer = states.copy()
+            rarer[:, population] = trace
+            slope = face.system.growth(rarer, parameters)[1][:, population, population]
+            slopes.append(-trace * slope if factored else slope)
+        signs[:, population] = np.where(np.abs(slopes[1]) > 1.5 * np.abs(slopes[0]), np.sign(slopes[1]), 0.0)
+    return signs
 
 
 def find_rays(face: Face, states: States, parameters: Float[np.ndarray, "points parameters"]) -> list[list[Ray]]:
@@ -69,14 +96,36 @@ class _Mixture:
         if not len(points):
             return []
         growth, slopes = self._rates(ratios, states[points], parameters[points])
+        growth, finite_time = self._in_the_limit(growth, states[points], parameters[points])
         shares = np.zeros_like(growth)
         shares[:, self.members] = np.exp(np.pad(ratios, ((0, 0), (1, 0))))
         shares /= shares.sum(axis=1, keepdims=True)
         rates = growth[:, self.members[0]]
         resists = np.asarray((growth[:, self.others] < rates[:, None]).all(axis=1))
         attracts = resists & (np.linalg.eigvals(np.nan_to_num(slopes)).real < 0).all(axis=1)
-        rows = zip(shares, rates.tolist(), growth, attracts.tolist(), strict=True)
+        rows = zip(shares, rates.tolist(), growth, attracts.tolist(), finite_time.tolist(), strict=True)
         return [(point, Ray(*row)) for point, row in zip(points.tolist(), rows, strict=True)]
+
+    def _in_the_limit(self, growth: States, states: States, parameters: np.ndarray) -> tuple[States, np.ndarray]:
+        """The rates with infinity for each that has no limit, and whether one of them ends a population."""
+        system = self.whole.system
+
+        def growth_with(members: float, others: float) -> States:
+            moved = states.copy()
+            moved[:, self.members], moved[:, self.others] = members, others
+            return self.whole.rates(self.whole.coordinates(moved), parameters)[0]
+
+        on_ray = states.copy()
+        on_ray[:, self.members] = RARE
+        signs = unbounded_growth(self.wider, on_ray, parameters)
+        if len(self.members) == 1:  # alone it may soar as it gets rare, or as the others do, like 1 - y / x
+            (member,) = self.members
+            own = np.abs(growth[:, member])
+            rare = own > 2 * np.abs(growth_with(1e20 * RARE, TRACE)[:, member])
+            signs[:, member] = rare * unbounded_growth(Face(system, self.members), on_ray, parameters)[:, member]
+            soars = (own > 0) & (np.abs(growth_with(RARE, FAINTER * TRACE)[:, member]) > 1e3 * own)
+            growth[:, member] = np.where(soars, np.copysign(np.inf, growth[:, member]), growth[:, member])
+        return np.where(signs == 0, growth, np.copysign(np.inf, signs)), np.asarray((signs < 0).any(axis=1))
 
     def _still_ratios(self, states: States, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         size = len(self.members) - 1

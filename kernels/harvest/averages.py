@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from kernels.classify import classify
+from kernels.harvest.economy import without_tallies
 from kernels.models.expression import Apply, Expression, Name, walk
 from kernels.models.model import EquationModel
 from kernels.outcome import Regime
@@ -33,11 +34,12 @@ def average_terms(
     At a steady state, or for a term that is linear in the states, that is its value at the states' `means`. Any
     other is followed along the orbit again.
     """
+    model = without_tallies(model, terms.values())  # one that drifts has no mean
     averages = dict(zip(terms, values_of(model, list(terms.values()), {**inputs, **means}), strict=True))
     moving = np.isin(results["regime"], _MOVING)
     curved = {name: term for name, term in terms.items() if not is_linear(term, model.states)}
     if curved and moving.any():
-        cells = {name: values[moving] for name, values in inputs.items()}
+        cells = {name: inputs[name][moving] for name in (*model.parameters, *model.states)}
         cells[_RATE] = 1 / np.nan_to_num(results["period"][moving], nan=1.0)
         outcome = classify(_with_averagers(model, list(curved.values())), cells, settings)
         size, known_means = len(model.states), np.array([means[state][moving] for state in model.states])

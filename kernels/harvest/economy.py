@@ -3,7 +3,7 @@
 `rent_E` makes the parameter E an effort, and is the revenue less the cost of that fishery. `yield_x` is a catch.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +14,8 @@ from kernels.models.model import EquationModel, Model
 from kernels.models.scope import Scope
 from kernels.models.terms import expand_terms
 from kernels.models.tokens import Source
+from kernels.structure.tallies import tally_states
+from kernels.structure.trees import names_in, restricted
 
 RENT, YIELD, DISCOUNT = "rent_", "yield_", "discount"
 MOST_EFFORTS = 5  # every set of them is a case
@@ -47,6 +49,16 @@ def moving_parameters(model: EquationModel) -> list[str]:
     """The parameters on which the states depend, as prices and costs do not."""
     used = {node.name for rate in model.rates for node in walk(rate) if isinstance(node, Name)}
     return [name for name in model.parameters if name in used]
+
+
+def without_tallies(model: EquationModel, terms: Iterable[Expression]) -> EquationModel:
+    """Without those that none of the terms depends on, such as a cumulative catch."""
+    tallies = tally_states(model)
+    needed = (set(model.states) - set(tallies)) | names_in(*terms)
+    for name in reversed(tallies):
+        if name in needed:
+            needed |= names_in(model.rates[model.states.index(name)])
+    return restricted(model, needed)
 
 
 def read_economy(model: Model) -> Economy:

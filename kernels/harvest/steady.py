@@ -18,7 +18,7 @@ from kernels.equilibria.roots import differenced, distinct, is_regular, newton, 
 from kernels.equilibria.search import Root
 from kernels.equilibria.stability import examine
 from kernels.equilibria.system import TRACE, System
-from kernels.harvest.economy import Economy
+from kernels.harvest.economy import Economy, without_tallies
 
 STARTS = 192  # a case
 
@@ -38,11 +38,16 @@ class Fisheries:
     """The model with its efforts as further states whose rates are the rents, so that one Jacobian has every slope."""
 
     def __init__(self, economy: Economy, values: Mapping[str, float]) -> None:
-        model, efforts = economy.model, list(economy.rents)
+        # A tally has no steady value, and no shadow price unless a rent depends on it.
+        efforts, whole = list(economy.rents), economy.model
+        model = without_tallies(whole, economy.rents.values())
         fixed = {name: values[name] for name in model.parameters if name not in efforts}
         initial = {**model.initial, **{name: abs(values[name]) or 1.0 for name in efforts}}
         rates = (*model.rates, *economy.rents.values())
-        self.plain, self.joint = System(model), System(replace(model, initial=initial, parameters=fixed, rates=rates))
+        self.plain, self.joint = (
+            System(model, whole=whole),
+            System(replace(model, initial=initial, parameters=fixed, rates=rates)),
+        )
         self.size, self.count = len(model.states), len(efforts)
         self.fixed = np.array(list(fixed.values()), float)
         self.parameters = np.array([values[name] for name in model.parameters])

@@ -8,28 +8,27 @@ from kernels.continuation.cycles.cycle import Cycle
 from kernels.continuation.cycles.families import follow_cycles
 from kernels.continuation.cycles.family import Family
 from kernels.continuation.steady import Span
-from kernels.models.model import Model
 from kernels.outcome import Regime
 from kernels.settings import Settings
-from sweep.analysis.entries import Report, by_state, stall_note, state_names
+from sweep.analysis.entries import Report, all_states, by_state, stall_note, state_names
 from sweep.analysis.inputs import Cell
 
 SIMULATED_VALUES = 64
 SIMULATED_STEPS = 30_000
-_UNDRAWN = (Regime.torus, Regime.chaos, Regime.diverged, Regime.undecided, Regime.failed)
+_UNDRAWN = (Regime.torus, Regime.chaos, Regime.heteroclinic, Regime.diverged, Regime.undecided, Regime.failed)
 _ENDS = {"halving": "period_doubling", "boundary": "cycle_transcritical"}
 
 
 @np.errstate(all="ignore")
 def continued_cycles(cell: Cell, name: str, equilibria: Equilibria) -> tuple[list[Report], list[Report], list[str]]:
     """The families, their bifurcations, and notes."""
-    families, notes = follow_cycles(equilibria, cell.start)
+    families, notes = follow_cycles(equilibria, cell.start(equilibria.setting.system))
     points = []
     for number, family in enumerate(families):
-        points += [_point(cell.model, cycle) | {"family": number} for cycle in family.cycles if cycle.kind]
+        points += [_point(cycle) | {"family": number} for cycle in family.cycles if cycle.kind]
         for cycle, end in zip((family.cycles[0], family.cycles[-1]), family.ends, strict=True):
             notes += stall_note("A family of cycles", {name: cycle.value, "period": cycle.period}, end)
-    return [_family(cell.model, family) for family in families], points, notes
+    return [_family(family) for family in families], points, notes
 
 
 def simulated_cycles(cell: Cell, name: str, span: Span) -> tuple[list[Report], list[str]]:
@@ -62,37 +61,38 @@ def simulated_cycles(cell: Cell, name: str, span: Span) -> tuple[list[Report], l
     return families, notes
 
 
-def _family(model: Model, family: Family) -> Report:
-    cycles = family.cycles
+def _family(family: Family) -> Report:
+    cycles, system = family.cycles, family.cycles[0].problem.face.system
     extremes = np.array([cycle.extremes for cycle in cycles])
     return {
         "method": "continuation",
-        "absent": state_names(model, cycles[0].problem.face.key),
+        "absent": state_names(system.model, cycles[0].problem.face.key),
         "value": [cycle.value for cycle in cycles],
         "period": [cycle.period for cycle in cycles],
-        "min": by_state(model, extremes[:, 0]),
-        "max": by_state(model, extremes[:, 1]),
+        "min": all_states(system, extremes[:, 0]),
+        "max": all_states(system, extremes[:, 1]),
         "stable": [cycle.stable for cycle in cycles],
-        "exponent": [cycle.logs[0].real / cycle.period for cycle in cycles],
+        "exponent": [cycle.exponent for cycle in cycles],
         "multipliers": [_multipliers(cycle) for cycle in cycles],
         "ends": [_ENDS.get(end, end) for end in family.ends],
     }
 
 
-def _point(model: Model, cycle: Cycle) -> Report:
+def _point(cycle: Cycle) -> Report:
+    system = cycle.problem.face.system
     point: Report = {
         "type": cycle.kind,
         "value": cycle.value,
-        "state": by_state(model, cycle.saddles[0] if cycle.saddles else cycle.states[cycle.nodes[:, 0].argmax()]),
+        "state": all_states(system, cycle.saddles[0] if cycle.saddles else cycle.states[cycle.nodes[:, 0].argmax()]),
         "on": "cycle",
         "period": cycle.period,
-        "min": by_state(model, cycle.extremes[0]),
-        "max": by_state(model, cycle.extremes[1]),
+        "min": all_states(system, cycle.extremes[0]),
+        "max": all_states(system, cycle.extremes[1]),
     }
     if cycle.saddles:
-        return point | {"saddles": [by_state(model, state) for state in cycle.saddles]}
+        return point | {"saddles": [all_states(system, state) for state in cycle.saddles]}
     point["multipliers"] = _multipliers(cycle)
-    return point | ({"invaders": state_names(model, cycle.group)} if cycle.group else {})
+    return point | ({"invaders": state_names(system.model, cycle.group)} if cycle.group else {})
 
 
 def _multipliers(cycle: Cycle) -> np.ndarray:

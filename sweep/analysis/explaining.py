@@ -7,21 +7,24 @@ import numpy as np
 
 from kernels.continuation.boundaries import NO_LABEL, find_edges, nearest_lines, stretches
 from kernels.outcome import Regime
-from sweep.analysis.entries import Report
+from sweep.analysis.entries import STEADY, Report
 from sweep.maps.reading import NO_ANSWER, is_among, read
 from sweep.maps.selection import Cells
 from sweep.maps.source import Axis, Map
 
 MOST_CELLS_A_SIDE = 2048
 MOST_STRETCHES = 50  # a fractal basin has thousands
-_STEADY = ("E0", "E1", "E2", "equilibrium")
 
 
 class Labels:
-    """The regime and survivors of each cell of a plane. Its cells must run upwards along both axes."""
+    """The regime and survivors of each cell of a plane. Its cells must run upwards along both axes.
 
-    def __init__(self, source: Map, axes: tuple[Axis, Axis], cells: Cells) -> None:
+    `tallies` have no part in the curves. With `jumps`, a steady state can also be lost at a switch.
+    """
+
+    def __init__(self, source: Map, axes: tuple[Axis, Axis], cells: Cells, tallies: list[str], jumps: bool) -> None:
         self.source, self.axes, self.notes = source, axes, []
+        self._tallies, self._jumps = set(tallies), jumps
         dimensions = [str(axis.dimension) for axis in axes]
         strides = [-(-len(cells[name]) // MOST_CELLS_A_SIDE) for name in dimensions]
         cells = cells | {name: cells[name][::stride] for name, stride in zip(dimensions, strides, strict=True)}
@@ -49,7 +52,8 @@ class Labels:
             loose = self.edges.places[own & (nearest < 0)]
             boundaries.append({"between": sides, "edges": own.sum(), "explained": kinds, "unexplained": len(loose)})
             # A steady state can stop attracting only at a local bifurcation, so without one it is still there.
-            cause = "basin_edge" if all(side["regime"] in _STEADY for side in sides) else "basin_edge_or_global"
+            cause = "basin_edge" if all(side["regime"] in STEADY for side in sides) else "basin_edge_or_global"
+            cause = "basin_edge_or_switch" if self._jumps and cause == "basin_edge" else cause
             for places in stretches(loose)[:MOST_STRETCHES] if len(loose) else ():
                 unexplained.append({"between": sides, "edges": len(places), "cause": cause, **self._extent(places)})
         return boundaries, sorted(unexplained, key=lambda each: -each["edges"])[:MOST_STRETCHES]
@@ -81,8 +85,9 @@ class Labels:
 
     def _fits(self, curve: Report, side: Report) -> bool:
         """Whether a label is the steady state that bifurcates. Any other boundary is near the curve by chance."""
-        lost, absent = set(self.source.populations) - set(side["survivor_names"]), set(curve["absent"])
-        return side["regime"] in _STEADY and lost in (absent, absent - set(curve["invaders"]))
+        lost = set(self.source.populations) - set(side["survivor_names"]) - self._tallies
+        absent, newcomers = set(curve["absent"]), {*curve["invaders"], *curve["followers"]}
+        return side["regime"] in STEADY and lost in (absent, absent - newcomers)
 
     def _line(self, curve: Report) -> np.ndarray:
         cells = [self._cells(number, curve["parameters"][axis.name]) for number, axis in enumerate(self.axes)]

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from jobs.sources import ModelSource, load_model
+from kernels.equilibria.system import System
 from kernels.errors import InputError
 from kernels.harvest.averages import values_of
 from kernels.harvest.economy import DISCOUNT, Economy, read_economy, with_economics
@@ -13,7 +14,7 @@ from kernels.harvest.steady import Fisheries, Solution
 from kernels.models.limits import MAX_FILE_BYTES
 from kernels.models.model import Model
 from kernels.text import parse_toml, read_text
-from sweep.analysis.entries import Report, by_state, plain
+from sweep.analysis.entries import Report, all_states, plain, reduction_notes
 from sweep.analysis.inputs import Cell, FilePath, Values, as_number, checked_cell
 
 Economics = FilePath | Mapping[str, Any]
@@ -57,8 +58,10 @@ def harvest(
         "optimal_with_losses": [each for each in losses if each.stays_closed and (each.effort >= 0).all()],
     }
     report = cell.heading(*economy.rents, DISCOUNT) | {"discount": rate, "efforts": list(economy.rents)}
-    report |= {key: [_entry(economy, cell, each) for each in found] for key, found in solutions.items()}
-    return plain(report | {"notes": [*dict.fromkeys(fisheries.notes), NECESSARY]})
+    report |= {
+        key: [_entry(economy, fisheries.plain, cell, each) for each in found] for key, found in solutions.items()
+    }
+    return plain(report | {"notes": [*reduction_notes(fisheries.plain), *dict.fromkeys(fisheries.notes), NECESSARY]})
 
 
 def load_economy(model: Model, economics: Economics | None) -> Economy:
@@ -73,9 +76,9 @@ def _is_admissible(solution: Solution) -> bool:
     return bool((solution.state > 0).all() and (solution.effort >= 0).all())
 
 
-def _entry(economy: Economy, cell: Cell, solution: Solution) -> Report:
+def _entry(economy: Economy, system: System, cell: Cell, solution: Solution) -> Report:
     model, names = economy.model, list(economy.rents)
-    state, effort = by_state(model, solution.state), dict(zip(names, solution.effort, strict=True))
+    state, effort = all_states(system, solution.state), dict(zip(names, solution.effort, strict=True))
     there = {name: np.asarray(value) for name, value in {**cell.values, **state, **effort}.items()}
     entry = {
         "open": [names[index] for index in solution.opened],
@@ -88,5 +91,5 @@ def _entry(economy: Economy, cell: Cell, solution: Solution) -> Report:
         "stays_closed": solution.stays_closed,
     }
     if solution.shadow_prices is not None:
-        entry["shadow_prices"] = by_state(model, solution.shadow_prices)
+        entry["shadow_prices"] = all_states(system, solution.shadow_prices)
     return entry

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from kernels.equilibria.system import System
 from kernels.errors import InputError
 from kernels.models.arithmetic import evaluate
 from kernels.models.model import EquationModel, Model
@@ -26,13 +27,8 @@ class Cell:
     model: Model
     values: Mapping[str, float]
 
-    @property
-    def parameters(self) -> np.ndarray:
-        return np.array([self.values[name] for name in self.model.parameters], float)
-
-    @property
-    def start(self) -> np.ndarray:
-        return np.array([self.values[name] for name in self.model.states], float)
+    def start(self, system: System) -> np.ndarray:
+        return np.array([self.values[name] for name in system.model.states], float)
 
     def heading(self, *varied: str) -> dict[str, Any]:
         """The entries that begin a report."""

@@ -1,20 +1,39 @@
 """`sweep.inspect`: one cell in depth."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from jobs.sources import ModelSource, load_model
 from kernels.classify import classify
-from kernels.equilibria.persistence import Oscillation, Persistence, judge_persistence
-from kernels.equilibria.search import find_equilibria
+from kernels.equilibria.boundary import Oscillation
+from kernels.equilibria.faces import sizes
+from kernels.equilibria.orbits import face_of
+from kernels.equilibria.persistence import Fate, Persistence, judge_persistence
+from kernels.equilibria.reduction import reduced_system
+from kernels.equilibria.search import Root, find_equilibria, slid_towards
 from kernels.equilibria.singular import Ray, attraction
+from kernels.equilibria.sliding import sliding_systems
 from kernels.equilibria.stability import Equilibrium, examine
 from kernels.equilibria.system import System
 from kernels.errors import InputError
-from kernels.models.model import Model
+from kernels.models.model import EquationModel, Model
 from kernels.outcome import Failure, Regime
-from sweep.analysis.entries import Report, assignments, by_state, plain, state_names, steady_name
+from kernels.structure.signs import non_negative_states
+from sweep.analysis.entries import (
+    STEADY,
+    Report,
+    all_states,
+    assignments,
+    by_state,
+    left_out,
+    plain,
+    reduction_notes,
+    state_names,
+    steady_name,
+    valued,
+)
 from sweep.analysis.inputs import Cell, FilePath, Values, as_number, checked_cell, checked_picture
 from sweep.analysis.portrait import portrait_of
 from sweep.maps.reading import NO_ATTRACTOR
@@ -24,11 +43,20 @@ _DRAWS_IN = {
     "some": "Orbits that start near it at some ratios end there, while others leave.",
     "none": "It attracts no open set of orbits that have every population present.",
 }
+_ON_A_SWITCH = {
+    -1: "The flows on both sides point at the switch, so orbits slide along it. Eigenvalues are those of the slide.",
+    1: "The flows on both sides point away from the switch, so only an orbit that starts on it stays there.",
+    0: "The flows on both sides only graze the switch here, so orbits wind round, and stability is not known.",
+}
 _VERDICTS = {
     "invaded": "Whatever the boundary settles to is invaded, so bounded orbits with all present stay away from it.",
     "no_coexistence": "There is no equilibrium with all populations present, which persistence needs.",
     "driven_below_zero": "The equations can drive a population through 0.",
-    "unbounded": "Some orbits on the boundary grow without bound, so invasion rates do not decide.",
+    "finite_time": "A population that is rare enough reaches 0 in finite time, as its per-capita loss has no bound.",
+    "start_loses": "The orbit from the start has every population present, and does not keep them all away from 0.",
+    "heteroclinic": "A cycle of saddles on the boundary attracts, so the populations take turns to become ever rarer.",
+    "falling_tally": "A population that nothing depends on can fall, and the rest of the model does not say how far.",
+    "unbounded": "Some orbits grow without bound, so invasion rates do not decide.",
     "no_weights": "Invasion rates do not decide: one is 0, or the invaders replace each other in a cycle.",
     "incomplete": "Not all that the boundary settles to is known.",
 }
@@ -56,17 +84,25 @@ def inspect(
     others = None if starts is None else [_start(cell, start) for start in starts]
     if time is not None and not (time := as_number(time, "time")) > 0:
         raise InputError(f"time is {time:g}, but must be above 0.")
-    system, attractor = System(cell.model), _attractor(cell)
-    roots, notes = find_equilibria(system, cell.parameters[None])
-    equilibria = [examine(root) for root in roots]
+    system, attractor = reduced_system(cell.model, cell.values), _attractor(cell)
+    parameters, (sliding, unsought) = system.parameters(cell.values), sliding_systems(system)
+    roots, notes = find_equilibria(system, parameters[None])
+    on_switches = [root for each in sliding for root in find_equilibria(each, parameters[None])[0]]
+    roots = [root for root in roots if not any(_coincide(root, other) for other in on_switches)] + on_switches
+    equilibria = [examine(root if root.isolated else _as_reached(root, attractor)) for root in roots]
+    if system.totals and not roots:
+        notes.append("No equilibrium was found on that level. One on another level cannot be reached.")
     report = cell.heading() | {
         "attractor": attractor,
-        "equilibria": [_equilibrium(cell.model, each, attractor) for each in equilibria],
+        "equilibria": _with_reached([_equilibrium(each) for each in equilibria], system, attractor),
         "persistence": None,
-        "notes": notes,
+        "notes": reduction_notes(system) + notes + unsought,
     }
     if cell.model.populations:
-        report["persistence"] = _persistence(cell.model, judge_persistence(system, cell.parameters, equilibria))
+        verdict = judge_persistence(system, parameters, equilibria, _fate(cell, system, attractor))
+        if verdict.persists and _has_falling_tally(cell, system):
+            verdict = Persistence(None, "falling_tally")
+        report["persistence"] = _persistence(system, verdict)
     drawn = {"portrait": portrait_of(cell, system, roots, attractor, others, time)} if picture or portrait else {}
     if picture:
         from sweep.analysis.drawing.portrait import draw_portrait
@@ -75,10 +111,10 @@ def inspect(
     return plain(report | drawn if portrait else report)
 
 
-def _start(cell: Cell, start: Values) -> np.ndarray:
+def _start(cell: Cell, start: Values) -> Cell:
     if wrong := [name for name in start if name in cell.model.parameters]:
         raise InputError(f"A start sets {wrong[0]}, which is a parameter. Use {', '.join(cell.model.states)}.")
-    return checked_cell(cell.model, cell.values, start).start
+    return checked_cell(cell.model, cell.values, start)
 
 
 def _attractor(cell: Cell) -> Report:
@@ -94,29 +130,87 @@ def _attractor(cell: Cell) -> Report:
         "min": by_state(model, outcome.minimum[:, 0]),
         "max": by_state(model, outcome.maximum[:, 0]),
         "mean": by_state(model, outcome.mean[:, 0]),
+        "drifting": [name for bit, name in enumerate(model.states) if int(outcome.drifting[0]) >> bit & 1],
         "failure": Failure(outcome.failure[0]).name if regime == Regime.failed else None,
     }
 
 
-def _equilibrium(model: Model, equilibrium: Equilibrium, attractor: Report) -> Report:
-    root, name = equilibrium.root, steady_name(model, equilibrium.root.face.key)
-    reached = np.array(list(attractor["mean"].values()))
-    is_there = np.allclose(reached, root.state, rtol=1e-4, atol=1e-6 * np.abs(root.state).max() + 1e-9)
+def _fate(cell: Cell, system: System, attractor: Report) -> Fate | None:
+    """What the orbit from the start shows about persistence: nothing, if a population is absent from it all along."""
+    if face_of(system, cell.start(system), system.parameters(cell.values)).key:
+        return None
+    if attractor["survivor_names"] is not None:
+        keeps_all = set(system.model.populations) <= set(attractor["survivor_names"])
+        return "keeps_all" if keeps_all and attractor["regime"] != Regime.heteroclinic.name else "loses_some"
+    if attractor["failure"] == Failure.negative_population.name:
+        return "goes_below_zero"
+    return "escapes" if attractor["regime"] == Regime.diverged.name else None
+
+
+def _has_falling_tally(cell: Cell, system: System) -> bool:
+    model, tallies = cell.model, set(left_out(system)) & set(cell.model.populations)
+    if not tallies:
+        return False
+    assert isinstance(model, EquationModel)
+    others = set(system.model.populations)
+    return not tallies <= set(non_negative_states(replace(model, parameters=cell.heading()["parameters"]), others))
+
+
+def _equilibrium(equilibrium: Equilibrium) -> Report:
+    root, system = equilibrium.root, equilibrium.root.face.system
     entry = {
-        "name": name,
-        "state": by_state(model, root.state),
-        "absent": state_names(model, root.face.key),
+        "name": steady_name(system.whole, root.face.key),
+        "state": all_states(system, root.state),
+        "absent": state_names(system.model, root.face.key),
         "type": equilibrium.kind,
         "stable": equilibrium.stable,
-        "reached": attractor["regime"] == name and bool(is_there),
+        "reached": False,
         "isolated": root.isolated,
+        "on_switch": bool(system.shares),
         "eigenvalues": equilibrium.eigenvalues.astype(complex),
-        "invasion_rates": _rates(model, equilibrium.invasion),
+        "invasion_rates": _rates(system.model, equilibrium.invasion),
     }
     if equilibrium.rays is not None:
-        entry["rays"] = [_ray(model, root.face.absent, ray) for ray in equilibrium.rays]
+        entry["rays"] = [_ray(system.model, root.face.absent, ray) for ray in equilibrium.rays]
         entry["explanation"] = _explanation(equilibrium.rays)
+    elif equilibrium.pull is not None:
+        entry["explanation"] = _ON_A_SWITCH[int(np.sign(equilibrium.pull))]
     return entry
+
+
+def _coincide(root: Root, on_switch: Root) -> bool:
+    face, place = root.face, root.coordinates
+    if face.key != on_switch.face.key:
+        return False
+    return bool((np.abs(place - on_switch.coordinates[: face.size]) <= 1e-9 * face.scales(place)).all())
+
+
+def _as_reached(root: Root, attractor: Report) -> Root:
+    """One root stands for a whole curve or surface of them, so let it be the one that the start reaches."""
+    model = root.face.system.model
+    if attractor["regime"] not in STEADY or _lost(model, attractor) != state_names(model, root.face.key):
+        return root
+    return slid_towards(root, np.array([attractor["mean"][name] for name in model.states]))
+
+
+def _lost(model: Model, attractor: Report) -> list[str]:
+    return [name for name in model.states if name in model.populations and name not in attractor["survivor_names"]]
+
+
+def _with_reached(entries: list[Report], system: System, attractor: Report) -> list[Report]:
+    """Marks the one that the start reaches. Each state is compared in its own units, and the tallies not at all."""
+    if attractor["regime"] not in STEADY:
+        return entries
+    model, lost = system.model, _lost(system.model, attractor)
+    reached = np.array([attractor["mean"][name] for name in model.states])
+
+    def gap(entry: Report) -> float:
+        state = np.array([entry["state"][name] for name in model.states])
+        allowed = 1e-4 * np.abs(state) + np.where(system.populations, 1e-300, 1e-5 * sizes(system))
+        return float((np.abs(reached - state) / allowed)[(state != 0) | ~system.populations].max(initial=0.0))
+
+    nearest = min((each for each in entries if each["absent"] == lost), key=gap, default=None)
+    return [each | {"reached": each is nearest and gap(each) < 1} for each in entries]
 
 
 def _ray(model: Model, absent: np.ndarray, ray: Ray) -> Report:
@@ -127,6 +221,11 @@ def _ray(model: Model, absent: np.ndarray, ray: Ray) -> Report:
 def _explanation(rays: list[Ray]) -> str:
     if not rays:
         return "The equations have no finite Jacobian here, so there are no eigenvalues, and stability is not known."
+    if any(ray.finite_time for ray in rays):
+        return (
+            "There is no Jacobian here, as a population's per-capita loss grows without bound when it gets rare, and "
+            f"can end it in finite time. {_DRAWS_IN[attraction(rays)]}"
+        )
     return (
         "There is no Jacobian here, as the rates depend on the ratios of the absent populations however rare they are. "
         "Orbits come and go along rays on which those ratios hold still, and each ray's rate stands in for an "
@@ -134,13 +233,14 @@ def _explanation(rays: list[Ray]) -> str:
     )
 
 
-def _persistence(model: Model, verdict: Persistence) -> Report:
-    trap = verdict.trap
+def _persistence(system: System, verdict: Persistence) -> Report:
+    model, trap = system.model, verdict.trap
     if isinstance(trap, Oscillation):
         reason = f"The oscillation without {', '.join(state_names(model, trap.face.key))} cannot be invaded."
     elif trap:
-        where = assignments(plain(by_state(model, trap.root.state)))
-        reason = f"Some orbits with all populations present end at {steady_name(model, trap.root.face.key)} ({where})."
+        where = assignments(valued(plain(all_states(trap.root.face.system, trap.root.state))))
+        name = steady_name(system.whole, trap.root.face.key)
+        reason = f"Some orbits with all populations present end at {name} ({where})."
     else:
         reason = _VERDICTS[verdict.reason]
     oscillations = [

@@ -13,17 +13,30 @@ from kernels.continuation.codimension_two import Special, has_no_frequency
 from kernels.continuation.curves import Curve, Plane
 from kernels.continuation.steady import Setting, Span
 from kernels.equilibria.faces import sizes
-from kernels.equilibria.system import System
+from kernels.equilibria.reduction import reduced_system
+from kernels.equilibria.sliding import switches_of
 from kernels.models.model import FunctionModel, Model
-from sweep.analysis.entries import Report, by_state, plain, stall_note, state_names, steady_name
+from sweep.analysis.entries import (
+    Report,
+    all_states,
+    left_out,
+    plain,
+    reduction_notes,
+    stall_note,
+    state_names,
+    steady_name,
+)
 from sweep.analysis.explaining import Labels
-from sweep.analysis.inputs import Cell
 from sweep.atlas.view import Panel, View, choose_view
 from sweep.maps.selection import Choice
 from sweep.maps.source import Axis, Map, MapSource, load_map
 
 PARTS = 4  # points reported for each step, so that a polyline stays within a cell of the curve on a fine map
 SECOND_LOOKS = 3
+SWITCHES = (
+    "The rates jump at a switch. Curves on which an equilibrium meets it, or bifurcates on it, are not followed: "
+    "`sweep branch` shows them along a line."
+)
 
 
 def curves(
@@ -64,9 +77,6 @@ def _checked_axes(source: Map, view: View) -> tuple[Axis, Axis]:
         raise source.error("its cells are scattered points, which have no plane. Compute a map with two [axes].")
     if view.y is None or min(np.ptp(axis.values) for axis in view.axes) == 0:
         raise source.error("curves need two axes that vary. For one parameter, use `sweep branch`.")
-    for axis in view.axes:
-        if axis.name in source.states:
-            raise source.error(f"{axis.name} is a start value, which moves no bifurcation. Choose two parameters.")
     return view.x, view.y
 
 
@@ -87,40 +97,46 @@ def _checked_model(source: Map, given: ModelSource | None) -> Model:
 
 def _plane(source: Map, model: Model, axes: tuple[Axis, Axis], panel: Panel, at: Mapping[str, float]) -> Report:
     defaults = {**source.layout.model.parameters, **source.layout.model.initial}
-    cell, system = Cell(model, {**defaults, **source.layout.overrides, **at}), System(model)
+    values, names = {**defaults, **source.layout.overrides, **at}, [axis.name for axis in axes]
+    system = reduced_system(model, values, names)
+    for name in set(names) - set(system.inputs):
+        raise source.error(
+            f"{name} is a start value, which moves no bifurcation unless it is in a conserved total. "
+            "Choose two parameters."
+        )
     # Curves span the whole of each axis, so that those stored for a plane serve any view of it.
-    names = [axis.name for axis in axes]
-    spans = tuple(Span(list(model.parameters).index(axis.name), axis.values.min(), axis.values.max()) for axis in axes)
-    plane, labels = Plane(Setting(system, cell.parameters, spans, sizes(system))), Labels(source, axes, panel.cells)
+    spans = tuple(Span(system.inputs.index(axis.name), axis.values.min(), axis.values.max()) for axis in axes)
+    plane, jumps = Plane(Setting(system, system.parameters(values), spans, sizes(system))), bool(switches_of(system))
+    labels = Labels(source, axes, panel.cells, left_out(system), jumps)
     # A small closed curve can lie between the lines that were searched, where only the labels show it.
-    for held, value in labels.lines_through_unexplained(
-        [_curve(model, names, each) for each in plane.curves], SECOND_LOOKS
-    ):
+    for held, value in labels.lines_through_unexplained([_curve(names, each) for each in plane.curves], SECOND_LOOKS):
         plane.cross(held, value)
-    found = [_curve(model, names, each) for each in plane.curves]
+    found = [_curve(names, each) for each in plane.curves]
     boundaries, unexplained = labels.explain(found)
     lists = {
         "curves": found,
-        "points": [_point(model, names, point) for point in plane.points],
+        "points": [_point(names, point) for point in plane.points],
         "boundaries": boundaries,
         "unexplained": unexplained,
     }
-    notes = plane.notes + [note for curve in found for note in _stalls(curve)] + labels.notes
+    notes = reduction_notes(system) + plane.notes + [note for curve in found for note in _stalls(curve)] + labels.notes
+    notes += [SWITCHES] * jumps
     entries = {key: [entry | {"at": at} for entry in each] for key, each in lists.items()}
     return {"x": names[0], "y": names[1], "at": at, **entries, "notes": notes}
 
 
 @np.errstate(all="ignore")
-def _curve(model: Model, names: list[str], curve: Curve) -> Report:
-    problem, values = curve.problem, curve.smooth(PARTS)
+def _curve(names: list[str], curve: Curve) -> Report:
+    problem, system, values = curve.problem, curve.problem.face.system, curve.smooth(PARTS)
     places, ends = np.arange(len(values)) / PARTS, list(curve.path.ends)
     entry = {
         "type": curve.kind,
-        "on": steady_name(model, [*problem.face.key, *curve.group]),
-        "absent": state_names(model, sorted({*problem.face.key, *curve.group})),
-        "invaders": state_names(model, curve.group),
+        "on": steady_name(system.whole, [*problem.face.key, *curve.group]),
+        "absent": state_names(system.model, sorted({*problem.face.key, *curve.group})),
+        "invaders": state_names(system.model, curve.group),
+        "followers": state_names(system.model, curve.followers),
         "parameters": dict(zip(names, values[:, problem.free].T, strict=True)),
-        "state": by_state(model, problem.reported_states(values)),
+        "state": all_states(system, problem.reported_states(values)),
         "attracting": curve.attracting[np.floor(places).astype(int)] | curve.attracting[np.ceil(places).astype(int)],
         "ends": ["zero_frequency" if has_no_frequency(problem, values[row]) else ends[row] for row in (0, -1)],
     }
@@ -130,12 +146,13 @@ def _curve(model: Model, names: list[str], curve: Curve) -> Report:
     return entry
 
 
-def _point(model: Model, names: list[str], point: Special) -> Report:
+def _point(names: list[str], point: Special) -> Report:
+    system = point.problem.face.system
     return {
         "type": point.kind,
-        "on": steady_name(model, point.problem.face.key),
+        "on": steady_name(system.whole, point.problem.face.key),
         "parameters": dict(zip(names, point.values[point.problem.free], strict=True)),
-        "state": by_state(model, point.problem.reported_states(point.values)),
+        "state": all_states(system, point.problem.reported_states(point.values)),
     }
 
 

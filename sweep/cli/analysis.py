@@ -40,7 +40,9 @@ def inspect(
 
 def branch(
     model: ModelArgument,
-    vary: Annotated[str, typer.Option(metavar="NAME=LOW:HIGH", help="The parameter and its range.")],
+    vary: Annotated[
+        str, typer.Option(metavar="NAME=LOW:HIGH", help="The parameter, or a closed model's start, and its range.")
+    ],
     values: ValuesArgument = None,
     cycles: Annotated[bool, typer.Option(help="Follow cycles as well as equilibria.")] = True,
     plot: PlotOption = None,

@@ -52,7 +52,7 @@ class Periodic(Problem):
     def linearise(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The Jacobian is given as the entries of the collocation equations, a row an equation."""
         size, nodes, durations = self.face.size, self.nodes(values), self.durations(values)
-        rates, slopes = self.face.rates(self.gauss_points(values), self.parameters(values), self.setting.free)
+        rates, slopes = self.face.level_rates(self.gauss_points(values), self.parameters(values), self.setting.free)
         spans = np.repeat(durations, DEGREE)[:, None]
         residual = (SLOPES @ nodes[self.mesh.members]).ravel() - (spans * rates).ravel()
         blocks = collocated(slopes[..., :size], durations).reshape(nodes.size, -1)

@@ -66,13 +66,18 @@ class Cycle:
         return np.sort_complex(np.concatenate([self.own, *(logs for _, logs in self.invasion)]))[::-1]
 
     @property
+    def exponent(self) -> float:
+        """A cycle that fills its level, as a clock does, has none."""
+        return float(self.logs[0].real / self.period) if len(self.logs) else np.nan
+
+    @property
     def stable(self) -> bool:
         return self.kind is None and bool((self.logs.real < 0).all()) and not self.is_neutral
 
     @property
     def is_neutral(self) -> bool:
         """Whether it is one of a continuum of closed orbits. Small cycles always have a multiplier near 1."""
-        return bool(np.abs(self.own).min() < NEUTRAL * min(1.0, 100 * self.gap**2))
+        return bool(np.abs(self.own).min(initial=np.inf) < NEUTRAL * min(1.0, 100 * self.gap**2))
 
 
 def bifurcations(first: Cycle, second: Cycle) -> list[Cycle]:

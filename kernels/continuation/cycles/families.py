@@ -13,7 +13,7 @@ from kernels.continuation.branches import Equilibria
 from kernels.continuation.cycles.cycle import Cycle
 from kernels.continuation.cycles.family import Family, follow_family, is_like
 from kernels.continuation.cycles.seeds import from_doubling, from_hopf, from_invasion, from_orbit
-from kernels.equilibria.orbits import beside, simulate, slow_time
+from kernels.equilibria.orbits import beside, face_of, simulate, slow_time
 from kernels.equilibria.search import Root, find_equilibria
 from kernels.equilibria.stability import repels_into_oscillation
 
@@ -78,7 +78,8 @@ class _Search:
         """New stable cycles that orbits reach, from the start or from beside an equilibrium that they spiral off."""
         system, parameters = self.setting.system, self.setting.at(np.array([value]))
         sources = [(root.face.key, beside(root)) for root in roots if repels_into_oscillation(root)]
-        for face, state in [(tuple(np.flatnonzero(system.populations & (start == 0))), start), *sources]:
+        start = system.start(start, parameters)
+        for face, state in [(face_of(system, start, parameters).key, start), *sources]:
             if any(_holds_orbits(before) and before.problem.face.key == face for before, *_ in self._around(value)):
                 continue
             orbit = simulate(system, state, parameters, 300 * slow_time(roots), ORBIT_STEPS, rtol=1e-5)

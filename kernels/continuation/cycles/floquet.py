@@ -14,14 +14,19 @@ Matrices = Float[np.ndarray, "count size size"]
 
 
 def own_multipliers(problem: Periodic, values: np.ndarray) -> Logs:
-    """Those within the cycle's face, largest first, without the 1 that belongs to a shift in time."""
+    """Those within the cycle's face, largest first, without the 1 of a shift in time or of a conserved total."""
     face, parameters, durations = problem.face, problem.parameters(values), problem.durations(values)
     jacobians = face.rates(problem.gauss_points(values), parameters)[1]
-    if face.size == 2:
+    if face.dimension < 2:
+        return np.zeros(0, complex)
+    if face.dimension == 2:
         return _liouville(jacobians, durations)
     # Each interval's map is taken between planes square to the flow, which removes the trivial multiplier exactly.
-    flow = face.rates(problem.nodes(values)[::DEGREE], parameters)[0]
-    planes = np.linalg.qr(flow[..., None], mode="complete")[0][..., 1:]
+    # They also lie within the level, which removes those of the totals.
+    nodes = problem.nodes(values)[::DEGREE]
+    flow, gradients = face.rates(nodes, parameters)[0], face.excess(nodes, parameters)[1][:, face.totals]
+    normals = np.concatenate([gradients, flow[:, None]], axis=1)
+    planes = np.linalg.qr(normals.mT, mode="complete")[0][..., normals.shape[1] :]
     logs = _of_product(np.roll(planes, -1, axis=0).swapaxes(1, 2) @ _transfers(jacobians, durations) @ planes)
     # Rounding hides the smallest beside the largest, but their product is known.
     lost = logs.real < logs[0].real - 25

@@ -8,7 +8,7 @@ from kernels.continuation.cycles.collocation import Periodic
 from kernels.continuation.cycles.cycle import Cycle
 from kernels.continuation.cycles.mesh import Mesh, Nodes, even_mesh
 from kernels.continuation.events import Event
-from kernels.continuation.normal_forms import null_vectors
+from kernels.continuation.normal_forms import oscillating_modes
 from kernels.continuation.steady import Setting
 from kernels.equilibria.faces import Face
 from kernels.equilibria.orbits import Orbit
@@ -20,7 +20,7 @@ RETURN = 0.05  # an orbit that comes back within this share of its extent is wor
 def from_hopf(event: Event) -> Cycle | None:
     steady, values, frequency, mesh = event.problem, event.point.values, event.details["frequency"], even_mesh()
     size = steady.face.size
-    mode = null_vectors(steady.linearise(values)[1][:, :size] - 1j * frequency * np.eye(size))[1]
+    mode = oscillating_modes(steady.linearise(values)[1][:, :size] - 1j * frequency * np.eye(size))[1]
     wave = (mode * np.exp(2j * np.pi * mesh.times)[:, None]).real
     rest = np.tile(values[:size], (len(wave), 1))
     return _beside(steady.setting, steady.face, mesh, rest, wave, [np.log(2 * np.pi / frequency), event.value])
@@ -42,9 +42,9 @@ def from_doubling(cycle: Cycle) -> Cycle | None:
 
 def from_invasion(cycle: Cycle) -> Cycle | None:
     """The same cycle with a trace of the invaders in it."""
-    setting, group = cycle.problem.setting, list(cycle.group)
-    face = Face(setting.system, np.setdiff1d(cycle.problem.face.absent, group))
-    states = cycle.states
+    setting, states = cycle.problem.setting, cycle.states
+    face = cycle.problem.face.widened(cycle.group, cycle.problem.parameters(cycle.point.values))
+    group = np.setdiff1d(cycle.problem.face.absent, face.absent)
     states[:, group] = 1e-5 * setting.usual[group]
     nodes = face.coordinates(states)
     direction = np.append(np.tile(np.isin(face.present, group), len(nodes)), [0.0, 0.0])

@@ -30,8 +30,9 @@ _MARKS = {
 }
 
 
-def draw_diagram(model: Model, report: Report, path: Path) -> None:
-    shown, vary = model.states[:MOST_STATES], report["vary"]
+def draw_diagram(model: Model, report: Report, states: tuple[str, ...], path: Path) -> None:
+    """`states` are those that have values, as a tally has not."""
+    shown, vary = states[:MOST_STATES], report["vary"]
     heights = [2.0] * len(shown) + [1.2] * bool(report["cycles"])
     figure = new_figure(model, report, 6.4, sum(heights) + 1.4)
     panels = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
@@ -50,7 +51,7 @@ def draw_diagram(model: Model, report: Report, path: Path) -> None:
     if report["cycles"]:
         _draw_periods(panels[-1], report)
     panels[-1].set(xlim=(vary["start"], vary["stop"]))
-    label_axes(panels[-1], x=label(model, vary["name"], 6))
+    label_axes(panels[-1], x="Start of " * (vary["name"] in model.states) + label(model, vary["name"], 5))
     add_legend(figure, dict(sorted(key.items(), key=lambda entry: entry[1].get_marker() != "None")), 4)
     save(figure, path)
 

@@ -17,11 +17,12 @@ _OTHER_ORBITS = "#AAAAAA"
 
 def draw_portrait(model: Model, report: Report, path: Path) -> None:
     portrait, shown = report["portrait"], model.states[:MOST_SERIES]
+    names = portrait["states"][:3]
     figure = new_figure(model, report, 8.4, 4.3, f": {report['attractor']['regime']}")
     grid = figure.add_gridspec(len(shown), 2, width_ratios=(1.05, 1))
-    space = figure.add_subplot(grid[:, 0], projection="3d" if len(shown) > 2 else None)
-    key = _draw_line(space, model, portrait) if len(shown) == 1 else _draw_space(space, model, portrait)
-    key |= _draw_equilibria(space, model, report["equilibria"])
+    space = figure.add_subplot(grid[:, 0], projection="3d" if len(names) > 2 else None)
+    key = _draw_line(space, model, portrait) if len(names) == 1 else _draw_space(space, model, portrait)
+    key |= _draw_equilibria(space, names, report["equilibria"])
     orbit = portrait["orbits"][0]
     for row, (name, colour) in enumerate(zip(shown, cycle(COLOURS))):
         axes = figure.add_subplot(grid[row, 1])
@@ -34,7 +35,7 @@ def draw_portrait(model: Model, report: Report, path: Path) -> None:
 
 
 def _draw_line(axes: Any, model: Model, portrait: Report) -> dict[str, Artist]:
-    (name,), line = model.states, portrait["phase_line"]
+    (name,), line = portrait["states"], portrait["phase_line"]
     axes.axhline(0, color=_OTHER_ORBITS, linewidth=0.8)
     (rate,) = axes.plot(line["state"], np.array(line["rate"], float), color=COLOURS[0], linewidth=1.2)
     (start,) = axes.plot(portrait["orbits"][0]["state"][name][0], 0, "kx", markersize=5)
@@ -43,10 +44,10 @@ def _draw_line(axes: Any, model: Model, portrait: Report) -> dict[str, Artist]:
 
 
 def _draw_space(axes: Any, model: Model, portrait: Report) -> dict[str, Artist]:
-    names, key = model.states[:3], {}
+    names, key = portrait["states"][:3], {}
     for (name, lines), colour in zip(portrait.get("nullclines", {}).items(), COLOURS, strict=False):
         for line in lines:
-            (key[f"{name}′ = 0"],) = axes.plot(*line.values(), "--", color=colour, linewidth=1.2, zorder=3)
+            (key[f"{name}′ = 0"],) = axes.plot(*map(line.get, names), "--", color=colour, linewidth=1.2, zorder=3)
     for number, orbit in enumerate(portrait["orbits"]):
         path = np.array([orbit["state"][name] for name in names], float)
         colour, width = (_OTHER_ORBITS, 0.6) if number else ("black", 0.8)
@@ -64,10 +65,10 @@ def _draw_space(axes: Any, model: Model, portrait: Report) -> dict[str, Artist]:
     return key
 
 
-def _draw_equilibria(axes: Any, model: Model, equilibria: list[Report]) -> dict[str, Artist]:
+def _draw_equilibria(axes: Any, names: list[str], equilibria: list[Report]) -> dict[str, Artist]:
     key = {}
     for entry in equilibria:
-        place = [entry["state"][name] for name in model.states[:3]] + [0.0] * (len(model.states) == 1)
+        place = [entry["state"][name] for name in names] + [0.0] * (len(names) == 1)
         singular = entry["type"] == "singular"
         words = "No Jacobian" if singular else "Stable equilibrium" if entry["stable"] else "Unstable equilibrium"
         style = {"markerfacecolor": "black" if entry["stable"] else "white", "markeredgecolor": "black", "zorder": 5}

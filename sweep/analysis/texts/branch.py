@@ -4,7 +4,7 @@ from itertools import groupby
 
 import numpy as np
 
-from sweep.analysis.entries import Report, number
+from sweep.analysis.entries import Report, number, valued
 from sweep.analysis.texts.typesetting import joined, span, titled_table
 
 
@@ -14,15 +14,17 @@ def branch_text(report: Report) -> str:
         (each["type"], number(each["value"]), each["on"], _tuple(each["state"]), _about(each))
         for each in report["points"]
     ]
-    parts = [titled_table("Bifurcations", ("type", name, "on", f"({', '.join(report['initial'])})", ""), rows)]
+    states = ", ".join(valued(report["points"][0]["state"])) if rows else ""
+    parts = [titled_table("Bifurcations", ("type", name, "on", f"({states})", ""), rows)]
     if "critical_delay" in report:
         critical = report["critical_delay"]
         found = critical and f"{name} = {number(critical['value'])}, frequency {number(critical['frequency'])}"
         parts.append([f"Critical delay: {found or 'none in the range'}"])
     steady = [
-        (each["name"], ", ".join(each["absent"]), span(each["value"]), _stable(each)) for each in report["branches"]
+        (each["name"], ", ".join(each["absent"]), span(each["value"]), _stable(each), "on a switch" * each["on_switch"])
+        for each in report["branches"]
     ]
-    parts.append(titled_table("Branches of equilibria", ("", "absent", name, "stable"), steady))
+    parts.append(titled_table("Branches of equilibria", ("", "absent", name, "stable", ""), steady))
     cycles = [
         (
             ", ".join(each["absent"]),
@@ -73,4 +75,4 @@ def _stable(entry: Report) -> str:
 
 
 def _tuple(state: Report) -> str:
-    return f"({', '.join(number(value, 6) for value in state.values())})"
+    return f"({', '.join(number(value, 6) for value in valued(state).values())})"

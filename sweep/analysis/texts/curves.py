@@ -5,7 +5,11 @@ from collections.abc import Sequence
 from sweep.analysis.entries import Report, assignments, number
 from sweep.analysis.texts.typesetting import ANSWERS, joined, outcome, span, titled_table
 
-_CAUSES = {"basin_edge": "a basin's edge", "basin_edge_or_global": "a basin's edge or a global bifurcation"}
+_CAUSES = {
+    "basin_edge": "a basin's edge",
+    "basin_edge_or_global": "a basin's edge or a global bifurcation",
+    "basin_edge_or_switch": "a basin's edge or a switch",
+}
 
 
 def curves_text(report: Report) -> str:

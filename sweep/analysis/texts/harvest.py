@@ -27,7 +27,8 @@ def harvest_text(report: Report) -> str:
 
 
 def _row(entry: Report) -> tuple[str, ...]:
-    numbers = map(number, (*entry["state"].values(), *entry["effort"].values(), entry["rent"]))
+    states = ("" if value is None else number(value) for value in entry["state"].values())  # a tally has no column
+    numbers = (*states, *map(number, (*entry["effort"].values(), entry["rent"])))
     remark = "" if entry["stays_closed"] else "a closed fishery would pay"
     return ", ".join(entry["open"]) or "none", *numbers, ANSWERS[entry["admissible"]], ANSWERS[entry["stable"]], remark
 

@@ -27,6 +27,20 @@ def inline(parameters, populations, **equations):
 THREE = inline({"a": 0.5, "b": 1.2}, "xyz", x="x*(1-x-a*y-b*z)", y="y*(1-y-a*z-b*x)", z="z*(1-z-a*x-b*y)")
 # On the unit circle x^2 averages 1/2, while at the centre n can always invade.
 ON_A_CYCLE = inline({"c": 1.0}, "n", x="x*(1-x^2-y^2) - y", y="y*(1-x^2-y^2) + x", n="n*(1 - c*x^2 - n)")
+# A predator whose capacity is its prey. With A > 0 both fall at the rate A along a ray into the origin.
+LESLIE_GOWER = inline({"A": 0.1}, "xy", x="x*(1-x)*(x-A)/(1 + y/2) - 0.4*x*y", y="0.15*y*(1 - y/(0.8*x))")
+# Where y > 0, sqrt(x) falls at a rate of y / 2 as x nears 0.
+HERD = inline({"m": 0.8}, "xy", x="x*(1 - x) - sqrt(x)*y", y="sqrt(x)*y - m*y")
+# A stable cycle of radius 1 surrounds an unstable one and a stable focus, at which the young and adults can invade.
+# On the cycle the adults die at the rate d + c, and invade if (d + c) 2 < 3.
+BEHIND_A_FOCUS = inline(
+    {"c": 1.0},
+    "JA",
+    x="x*(x^2+y^2-0.1)*(1-x^2-y^2) - y",
+    y="y*(x^2+y^2-0.1)*(1-x^2-y^2) + x",
+    J="3*A - 2*J",
+    A="J - A*(1 + c*(x^2+y^2) + A)",
+)
 
 
 @pytest.mark.parametrize(
@@ -40,10 +54,15 @@ ON_A_CYCLE = inline({"c": 1.0}, "n", x="x*(1-x^2-y^2) - y", y="y*(1-x^2-y^2) + x
         ("ratio-harvest", {"alpha": 1.5}, False, "uninvaded"),
         (MODELS / "lotka-volterra.toml", {}, None, "unbounded"),
         (THREE, {}, True, "invaded"),
-        (THREE, {"b": 1.8}, None, "no_weights"),
+        (THREE, {"b": 1.8}, False, "heteroclinic"),
         (ON_A_CYCLE, {"c": 1.9}, True, "invaded"),
         (ON_A_CYCLE, {"c": 2.1}, False, "uninvaded"),
         (inline({"h": 0.1}, "x", x="x*(1 - x) - h"), {}, False, "driven_below_zero"),
+        (LESLIE_GOWER, {}, False, "uninvaded"),
+        (LESLIE_GOWER, {"A": -0.1}, True, "invaded"),
+        (HERD, {}, False, "finite_time"),
+        (BEHIND_A_FOCUS, {"c": 0.45}, True, "invaded"),
+        (BEHIND_A_FOCUS, {"c": 0.55}, False, "uninvaded"),
     ],
 )
 def test_persistence(source, values, persists, reason):
@@ -75,6 +94,18 @@ def test_the_origin_of_a_ratio_dependent_model_has_rays_in_place_of_eigenvalues(
     # With a share q of prey both rates are equal where 1 - alpha (1 - q) = beta q - 0.4, so q = 1/7.
     rays = [(ray.shares[0], ray.rate, ray.attracts) for ray in origin.rays]
     assert rays == [(1, pytest.approx(1), True), (0, pytest.approx(-0.4), True), pytest.approx((1 / 7, -2 / 7, False))]
+
+
+def test_a_root_in_the_equations_leaves_the_origin_without_a_jacobian():
+    origin = examined(HERD)[2][0]
+    assert (origin.kind, origin.stable, origin.invasion) == ("singular", False, pytest.approx({0: 1, 1: -0.8}))
+    assert [(ray.growth[0], ray.attracts) for ray in origin.rays if ray.shares[1] == 1] == [(-np.inf, True)]
+
+
+def test_an_orbit_that_loses_a_population_settles_what_invasion_rates_leave_open():
+    """The rate at 0 is 0, and x falls as 1/t."""
+    found = examined(inline({}, "x", x="x^2*(x - 1)*(2 - x)"))
+    assert [judge_persistence(*found, fate).persists for fate in (None, "loses_some")] == [None, False]
 
 
 def test_equilibria_are_found_in_any_units():

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import sweep
+from sweep.analysis.texts import inspect_text
 
 
 def test_a_bistable_cell():
@@ -38,3 +39,54 @@ def test_the_portrait_has_the_nullclines_and_an_orbit_that_arrives(tmp_path):
     assert main == pytest.approx([0.35326, 0.13288], abs=1e-3)
     assert without == pytest.approx([0.64039, 0], abs=1e-5)
     assert (tmp_path / "cell.png").read_bytes().startswith(b"\x89PNG")
+
+
+CATCH = {
+    "equations": {"x": "x*(1 - x) - h*x", "catch": "h*x"},
+    "terms": {"rent_h": "h*x - 0.1*h"},
+    "parameters": {"h": 0.3},
+    "initial": {"x": 0.5, "catch": 0.0},
+    "populations": ["x"],
+}
+THRESHOLD = {
+    "equations": {"x": "x*(1 - x) - where(x > T, h*x, 0)"},
+    "parameters": {"h": 0.8, "T": 0.4},
+    "initial": {"x": 0.9},
+    "populations": ["x"],
+}
+
+
+def test_a_tally_hides_nothing_and_gets_no_value():
+    report = sweep.inspect(CATCH, portrait=True)
+    assert report["attractor"]["drifting"] == ["catch"]
+    assert "drifting, with no limit: catch" in inspect_text(report)
+    fished = report["equilibria"][1]
+    assert (fished["state"], fished["reached"]) == ({"x": pytest.approx(0.7), "catch": None}, True)
+    assert (report["persistence"]["persists"], report["portrait"]["states"]) == (True, ["x"])
+    (point,) = sweep.branch(CATCH, "h=0:2")["points"]
+    assert (point["value"], point["state"]) == (pytest.approx(1), {"x": 0, "catch": None})
+    (best,) = sweep.harvest(CATCH)["optimal"]  # the rent h (0.9 - h) peaks at 0.45
+    assert (best["effort"], best["state"]) == (pytest.approx({"h": 0.45}), {"x": pytest.approx(0.55), "catch": None})
+
+
+def test_a_steady_state_on_a_switch_is_listed_reached_and_drawn():
+    report = sweep.inspect(THRESHOLD, portrait=True)
+    _, resting = report["equilibria"]
+    assert resting["state"] == pytest.approx({"x": 0.4})
+    assert (resting["on_switch"], resting["stable"], resting["reached"]) == (True, True, True)
+    assert report["persistence"]["persists"]
+    (orbit,) = report["portrait"]["orbits"]
+    assert (orbit["time"][-1] > 10, orbit["state"]["x"][-1]) == (True, pytest.approx(0.4, rel=1e-3))
+
+
+def test_a_branch_goes_on_along_a_switch():
+    """On the switch x = T, the predator grows by T - 0.2 - y. Below it the prey settles at 0.6."""
+    equations = {"x": "x*(1 - x - y) - where(x > T, h*x, 0)", "y": "y*(x - 0.2 - y)"}
+    table = THRESHOLD | {"equations": equations, "initial": {"x": 0.9, "y": 0.1}, "populations": ["x", "y"]}
+    report = sweep.branch(table, "T=0.05:0.9", h=1.0, cycles=False)
+    assert [(each["type"], each["value"]) for each in report["points"]] == [("transcritical", pytest.approx(0.2))]
+    free, sliding = (each for each in report["branches"] if each["name"] == "E2")
+    assert (free["ends"], sliding["ends"], sliding["on_switch"]) == (["switch", "range"], ["boundary", "switch"], True)
+    assert (free["value"][0], sliding["value"][-1]) == pytest.approx((0.6, 0.6), rel=1e-5)
+    assert sliding["state"]["y"] == pytest.approx(np.array(sliding["value"]) - 0.2, abs=1e-9)
+    assert all(sliding["stable"][:-1])

@@ -1,0 +1,59 @@
+"""Steady states on a switch: the pseudo-equilibria of Filippov's sliding flow.
+
+On the switch s(x) = 0 the rates are q f+ + (1 - q) f-, with a share q between 0 and 1. So q is taken as one more
+state, whose equation is s(x) = 0. The search and continuation of steady states then serve unchanged.
+"""
+
+from dataclasses import replace
+from itertools import combinations, islice
+
+import numpy as np
+
+from kernels.equilibria.system import System
+from kernels.models.arithmetic import evaluate
+from kernels.models.expression import Apply, Expression, Name
+from kernels.models.model import EquationModel
+from kernels.structure.algebra import magnitude
+from kernels.structure.switches import Switch, on_side, switches
+from kernels.structure.trees import ONE, undelayed
+
+MAX_SYSTEMS = 10  # each costs a compilation
+
+
+def sliding_systems(system: System) -> tuple[list[System], list[str]]:
+    """One for each switch and each place where several meet, and a note on any that were left out."""
+    # A switch on a past value is overshot, so no orbit slides on it.
+    found = [each for each in switches_of(system) if undelayed(each.function) == each.function]
+    meetings = (some for count in range(1, min(len(found), system.size) + 1) for some in combinations(found, count))
+    chosen = list(islice(meetings, MAX_SYSTEMS + 1))
+    note = f"Steady states were sought on only {MAX_SYSTEMS} of the switches and the places where they meet."
+    return [_sliding(system, some) for some in chosen[:MAX_SYSTEMS]], [note] * (len(chosen) > MAX_SYSTEMS)
+
+
+def switches_of(system: System) -> list[Switch]:
+    return switches(system.model) if isinstance(system.model, EquationModel) else []
+
+
+def is_at_a_switch(system: System, state: np.ndarray, parameters: np.ndarray) -> bool:
+    values = dict(zip((*system.inputs, *system.model.states), (*parameters, *state), strict=True))
+    usual = values | {name: abs(values[name]) + abs(start) for name, start in system.model.initial.items()}
+    functions = (each.function for each in switches_of(system))
+    return any(abs(evaluate(each, values)) <= 1e-5 * evaluate(magnitude(each), usual) for each in functions)
+
+
+def _sliding(system: System, chosen: tuple[Switch, ...]) -> System:
+    model = system.model
+    assert isinstance(model, EquationModel)
+    shares, rates = [f"share {number}" for number in range(len(chosen))], model.rates  # no model's name has a space
+    for share, switch in zip(shares, chosen, strict=True):
+        rates = tuple(_mixed(rate, switch, Name(share)) for rate in rates)
+    initial = {**model.initial, **dict.fromkeys(shares, 0.5)}
+    extended = replace(model, initial=initial, rates=(*rates, *(each.function for each in chosen)), equations={})
+    return System(extended, system.totals, system.whole, len(shares))
+
+
+def _mixed(rate: Expression, switch: Switch, share: Expression) -> Expression:
+    above, below = on_side(rate, switch, True), on_side(rate, switch, False)
+    if above == below:
+        return rate
+    return Apply("+", (Apply("*", (share, above)), Apply("*", (Apply("-", (ONE, share)), below))))
