@@ -34,6 +34,13 @@ def reduced_system(model: Model, values: Mapping[str, float], varied: Collection
     return System(replace(rest, initial=initial), _simplest(totals, kept), whole=model)
 
 
+def totals_of(model: EquationModel, values: Mapping[str, float], varied: Collection[str]) -> tuple[Expression, ...]:
+    """What the model conserves, with all its states kept."""
+    return _simplest(
+        _totals(model, {name: values[name] for name in model.parameters if name not in varied}), model.states
+    )
+
+
 def _totals(model: EquationModel, fixed: Mapping[str, float]) -> list[Expression]:
     """Some totals hold only at these values: with a birth rate of 0, a yield of 1, or two rates that are equal.
 

@@ -14,6 +14,8 @@ import numpy as np
 from jaxtyping import Float
 
 from kernels.equilibria.faces import Face, invariant_faces, sizes
+from kernels.equilibria.levels import restoring
+from kernels.equilibria.reduction import totals_of
 from kernels.equilibria.roots import differenced, distinct, is_regular, newton, spread_starts
 from kernels.equilibria.search import Root
 from kernels.equilibria.stability import examine
@@ -44,13 +46,11 @@ class Fisheries:
         fixed = {name: values[name] for name in model.parameters if name not in efforts}
         initial = {**model.initial, **{name: abs(values[name]) or 1.0 for name in efforts}}
         rates = (*model.rates, *economy.rents.values())
-        self.plain, self.joint = (
-            System(model, whole=whole),
-            System(replace(model, initial=initial, parameters=fixed, rates=rates)),
-        )
+        self.plain = System(model, totals_of(model, values, efforts), whole)
+        self.joint = System(replace(model, initial=initial, parameters=fixed, rates=rates))
         self.size, self.count = len(model.states), len(efforts)
         self.fixed = np.array(list(fixed.values()), float)
-        self.parameters = np.array([values[name] for name in model.parameters])
+        self.parameters = self.plain.parameters(values)
         self.columns = [list(model.parameters).index(name) for name in efforts]
         self.faces = [face for face in invariant_faces(self.plain, self.parameters[None])[::-1] if face.size]
         self.notes: list[str] = []
@@ -89,6 +89,8 @@ class _Case:
         starts[:, self.face.size :] = np.abs(starts[:, self.face.size :]) + 1e-3 * self.sizes[self.face.size :]
         ends, found = newton(self._linearise, starts, self.logs, self.sizes)
         roots = distinct(ends[found], self.logs, self.sizes)
+        if len(roots):
+            roots = roots[self.face.is_on_level(roots[:, : self.face.size], self._parameters(roots))]
         roots = roots[~(self.logs & (roots < np.log(1e-12 * self.sizes))).any(axis=1)]
         regular = is_regular(self._linearise(roots)[1]) if len(roots) else np.zeros(0, bool)
         if not regular.all():
@@ -104,13 +106,20 @@ class _Case:
         states[:, self.active] = unknowns[:, self.face.size :]
         return states
 
+    def _parameters(self, unknowns: np.ndarray) -> np.ndarray:
+        parameters = np.tile(self.fisheries.parameters, (len(unknowns), 1))
+        parameters[:, self.fisheries.columns] = self._joint_states(unknowns)[:, self.fisheries.size :]
+        return parameters
+
     def _residuals(self, unknowns: np.ndarray) -> np.ndarray:
         states, present = self._joint_states(unknowns), self.face.present
         rates = self.fisheries.joint.rates(states, self.fisheries.fixed)[0]
         growth = rates[:, present] / np.where(self.face.logs, states[:, present], 1.0)
+        if len(self.face.totals):
+            growth = self.face.level_rates(unknowns[:, : self.face.size], self._parameters(unknowns))[0]
         if self.discount is None:
             return np.column_stack([growth, rates[:, self.active] / states[:, self.active]])
-        table = self._adjoint_table(states)
+        table = self._on_level(self._adjoint_table(states), unknowns)
         slopes, rent = table[:, present], table[:, -1]
         prices = _solved(slopes[..., present], rent[:, present])
         gains = rent[:, self.active] + np.einsum("pi,pij->pj", prices, slopes[..., self.active])
@@ -126,15 +135,31 @@ class _Case:
         rent[..., size:] += self.discount or 0.0
         return np.concatenate([slopes[:, :size], rent], axis=1)
 
+    def _on_level(self, table: np.ndarray, unknowns: np.ndarray) -> np.ndarray:
+        """No effort changes a conserved total, so its price, which is infinite at no discount, drops out.
+
+        The table is therefore that of a flow which is drawn to the level, and has no such price.
+        """
+        face, coordinates = self.face, unknowns[:, : self.face.size]
+        if len(face.totals):
+            per_coordinate = np.where(face.logs, face.states(coordinates)[:, face.present], 1.0)
+            gradients = (
+                face.excess(coordinates, self._parameters(unknowns))[1][:, face.totals] / per_coordinate[:, None]
+            )
+            own, table = np.ix_(range(len(table)), face.present, face.present), table.copy()
+            table[own] -= restoring(table[own], gradients, per_coordinate * face.scales(coordinates)) @ gradients
+        return table
+
     def _solution(self, unknowns: np.ndarray) -> Solution:
         fisheries, size, states = self.fisheries, self.fisheries.size, self._joint_states(unknowns[None])
         rates, slopes = fisheries.joint.rates(states, fisheries.fixed)
         gains, prices = np.diagonal(slopes[0])[size:], None
         if self.discount is not None:
-            (table,), present, prices = self._adjoint_table(states), self.face.present, np.full(size, np.nan)
-            known = [*present, *self.active]
-            prices[present] = np.linalg.lstsq(table[present][:, known].T, -table[-1, known])[0]
-            gains = table[-1, size:] + prices[present] @ table[present, size:]
+            tables, present, prices = self._adjoint_table(states), self.face.present, np.full(size, np.nan)
+            (table,) = self._on_level(tables, unknowns[None])
+            gains = table[-1, size:] + self._prices(table) @ table[present, size:]
+            if self.discount or not len(self.face.totals):
+                prices[present] = self._prices(tables[0])
         is_open = np.isin(np.arange(fisheries.count), self.opened)
         effort, parameters = np.where(is_open, states[0, size:], 0.0), fisheries.parameters.copy()
         parameters[fisheries.columns] = effort
@@ -142,6 +167,10 @@ class _Case:
         rents = np.where(is_open & (self.discount is None) | (np.abs(rates[0, size:]) < 1e-60), 0.0, rates[0, size:])
         stays_closed = bool((gains[~is_open] <= 0).all())
         return Solution(root.state, effort, self.opened, rents, examine(root).stable, stays_closed, prices)
+
+    def _prices(self, table: np.ndarray) -> np.ndarray:
+        known = [*self.face.present, *self.active]
+        return np.linalg.lstsq(table[self.face.present][:, known].T, -table[-1, known])[0]
 
 
 def _solved(matrices: np.ndarray, rows: np.ndarray) -> np.ndarray:

@@ -56,7 +56,7 @@ _VERDICTS = {
     "start_loses": "The orbit from the start has every population present, and does not keep them all away from 0.",
     "heteroclinic": "A cycle of saddles on the boundary attracts, so the populations take turns to become ever rarer.",
     "falling_tally": "A population that nothing depends on can fall, and the rest of the model does not say how far.",
-    "unbounded": "Some orbits grow without bound, so invasion rates do not decide.",
+    "unbounded": "Some orbits may grow without bound, as nothing was found to hold them, so the test does not apply.",
     "no_weights": "Invasion rates do not decide: one is 0, or the invaders replace each other in a cycle.",
     "incomplete": "Not all that the boundary settles to is known.",
 }
@@ -241,6 +241,8 @@ def _persistence(system: System, verdict: Persistence) -> Report:
         where = assignments(valued(plain(all_states(trap.root.face.system, trap.root.state))))
         name = steady_name(system.whole, trap.root.face.key)
         reason = f"Some orbits with all populations present end at {name} ({where})."
+        if trap.kind in ("saddle", "saddle-focus"):
+            reason += " They are exceptional, as it is a saddle, but the orbits beside them come as close as one likes."
     else:
         reason = _VERDICTS[verdict.reason]
     oscillations = [

@@ -152,6 +152,14 @@ def test_a_clock_has_a_cycle_and_no_equilibrium():
     assert family["max"]["s"] == pytest.approx([1] * len(family["value"]), rel=1e-5)
 
 
+@pytest.mark.parametrize(("discount", "stock"), [(0.0, 1.5), (0.2, 1.4)])
+def test_a_closed_fishery_is_harvested_on_its_level(discount, stock):
+    """The catch is recycled, so the stock is logistic with a capacity of 3. Its slope 3 - 2 x equals the discount."""
+    table = model({"N": "E*x - N*x", "x": "N*x - E*x"}, {"E": 0.5}, {"N": 1.0, "x": 2.0}) | {"terms": {"rent_E": "E*x"}}
+    (best,) = sweep.harvest(table, discount=discount)["optimal"]
+    assert (best["state"], best["stable"]) == (pytest.approx({"N": 3 - stock, "x": stock}), True)
+
+
 def test_a_tally_that_completes_a_total_gets_its_value():
     table = model({"S": "-S*E", "E": "C - S*E", "C": "S*E - C", "P": "C"}, {}, {"S": 5.0, "E": 1.0, "C": 0.0, "P": 0.0})
     (done,) = examined(table)
