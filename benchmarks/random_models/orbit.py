@@ -43,9 +43,9 @@ class Orbit:
         self.time, self.steps = 0.0, 0
         self.logs = np.array([start.get(state, math.log(TRACE)) for state in self.states])
         words = set(re.findall(r"\w+", " ".join(f"{f.coefficient} {' '.join(f.factors)}" for f in self.flows)))
-        self._lagged = [i for i, state in enumerate(self.states) if state + LAGGED in words]
-        self._plain, self._deep = (self._compile(deep, math.exp, math.fsum) for deep in (False, True))
-        self._complex = self._compile(True, cmath.exp, sum)
+        self.lagged = [i for i, state in enumerate(self.states) if state + LAGGED in words]
+        self._plain, self._deep = (self.compiled(deep, math.exp, math.fsum) for deep in (False, True))
+        self._complex = self.compiled(True, cmath.exp, sum)
         self._times: list[float] = []
         self._history: list[tuple[list[float], list[float]]] = []
         self._start, self._restarts = self.logs.tolist(), 0
@@ -82,18 +82,18 @@ class Orbit:
             if self._restarts > MAX_RESTARTS:
                 raise Unsettled(f"LSODA failed at t = {time:.3g}")
             self._solver = self._start_solver(time, logs)
-        elif self._lagged:
+        elif self.lagged:
             self._remember(self._solver.t, self._solver.y)
 
     def _start_solver(self, time: float, logs: np.ndarray) -> LSODA:
         first = max(1e-8 / max(1.0, *map(abs, self._rates(time, logs))), 1e-14 * time)
         # A step is shorter than the delay, so that it looks back only on steps that are done: the method of steps.
-        longest = self.delay / 4 if self._lagged else np.inf
+        longest = self.delay / 4 if self.lagged else np.inf
         options = {"first_step": first, "max_step": longest, "rtol": 1e-13, "atol": TOLERANCE, "jac": self._jacobian}
         return LSODA(self._rates, time, logs, 1e300, **options)
 
     def _rates(self, time: float, logs: np.ndarray) -> list[float]:
-        arguments = logs.tolist() + self._past(time) if self._lagged else logs.tolist()
+        arguments = logs.tolist() + self._past(time) if self.lagged else logs.tolist()
         try:
             return (self._plain if min(arguments) > UNDERFLOW else self._deep)(*arguments)
         except (OverflowError, ValueError, ZeroDivisionError):
@@ -101,7 +101,7 @@ class Orbit:
 
     def _jacobian(self, time: float, logs: np.ndarray) -> np.ndarray:
         """By a complex step, as differences would lose a slow rate beside a fast one."""
-        past = self._past(time) if self._lagged else []
+        past = self._past(time) if self.lagged else []
         try:
             columns = [self._complex(*row, *past) for row in (logs + 1e-20j * np.eye(len(logs))).tolist()]
         except (OverflowError, ValueError, ZeroDivisionError):
@@ -116,21 +116,21 @@ class Orbit:
         """The delayed logarithms, by Hermite's cubic. Before time 0 they are the start."""
         time -= self.delay
         if time <= 0:
-            return [self._start[i] for i in self._lagged]
+            return [self._start[i] for i in self.lagged]
         k = bisect_right(self._times, time)
         (u, du), (v, dv) = self._history[k - 1], self._history[k]
         h = self._times[k] - self._times[k - 1]
         s = (time - self._times[k - 1]) / h
         a, b, c = s * s * (3 - 2 * s), h * s * (1 - s) ** 2, h * s * s * (s - 1)
-        return [u[i] + a * (v[i] - u[i]) + b * du[i] + c * dv[i] for i in self._lagged]
+        return [u[i] + a * (v[i] - u[i]) + b * du[i] + c * dv[i] for i in self.lagged]
 
-    def _compile(self, deep: bool, exp: Callable[..., Any], total: Callable[..., Any]) -> Callable[..., list[float]]:
+    def compiled(self, deep: bool, exp: Callable[..., Any], total: Callable[..., Any]) -> Callable[..., list[float]]:
         """The rates of the logarithms, as a Python function.
 
         The plain form works out each flow once and sums exactly, so that rounding does not leak a conserved total.
         The deep form divides by a state inside the exponential, and holds in a trough of any depth.
         """
-        names = self.states + [self.states[i] + LAGGED for i in self._lagged]
+        names = self.states + [self.states[i] + LAGGED for i in self.lagged]
         lines = [f"{name} = exp(log_{name})" for name in names]
         for i, flow in enumerate(self.flows):
             lines.append(f"flow{i} = {'*'.join([flow.coefficient, *(() if deep else flow.factors)])}")

@@ -40,7 +40,7 @@ class Answer:
 
 def reference(scheme: Scheme, values: dict[str, float]) -> Answer:
     start = {state: math.log(values[state]) for state in scheme.starts if values[state]}
-    run = _Run(Orbit(scheme, values, start, MAX_STEPS))
+    run = Run(Orbit(scheme, values, start, MAX_STEPS))
     try:
         answer = run.settle()
         if answer.regime == "limit_cycle" and _is_neutral(run.orbit, answer):
@@ -50,7 +50,7 @@ def reference(scheme: Scheme, values: dict[str, float]) -> Answer:
     return replace(answer, peaks={state: math.exp(min(peak, UNBOUNDED)) for state, peak in run.peaks.items()})
 
 
-class _Run:
+class Run:
     """An orbit and its windows so far."""
 
     def __init__(self, orbit: Orbit):
@@ -68,7 +68,7 @@ class _Run:
                 return Answer("diverged")
             if len(self.windows) < 2:
                 continue
-            answer = _steady(self) or _cycle(self) or _heteroclinic(self)
+            answer = _steady(self) or closed_orbit(self) or _heteroclinic(self)
             if answer and before and _agree(answer, before):
                 return answer
             before = answer
@@ -125,7 +125,7 @@ class _Run:
             self.windows = [Window(window.times, window.logs[:, ~gone]) for window in self.windows]
 
 
-def _steady(run: _Run) -> Answer | None:
+def _steady(run: Run) -> Answer | None:
     """Each state is at rest, or falls at least as a power of time, or is a tally that is still fed."""
     before, now = (window.logs for window in run.windows[-2:])
     lost = run.falling() & (now[0] - now[-1] > 0.95 * (before[0] - before[-1])) & (now[-1] < now[-2])
@@ -137,7 +137,7 @@ def _steady(run: _Run) -> Answer | None:
     return None
 
 
-def _has_had_time(run: _Run, lost: np.ndarray, kept: np.ndarray) -> bool:
+def _has_had_time(run: Run, lost: np.ndarray, kept: np.ndarray) -> bool:
     """Every flow that still runs has turned over a state, so an imbalance would have shown."""
     orbit, gone, resting = run.orbit, set(run.named(lost)), set(run.named(kept))
     for flow in orbit.flows:
@@ -148,7 +148,7 @@ def _has_had_time(run: _Run, lost: np.ndarray, kept: np.ndarray) -> bool:
     return bool(orbit.delay) or run.age * run.slowest > 10
 
 
-def _cycle(run: _Run) -> Answer | None:
+def closed_orbit(run: Run) -> Answer | None:
     """The survivors return to the same point of a Poincaré section, and the others are lower at each return."""
     window, lost = run.windows[-1], run.falling()
     kept = ~lost & ~run.drifting(lost)
@@ -195,7 +195,7 @@ def _over_period(spline: CubicSpline, first: float, last: float) -> np.ndarray:
     return np.array([states.min(axis=0), simpson(states, x=times, axis=0) / (last - first), states.max(axis=0)])
 
 
-def _heteroclinic(run: _Run) -> Answer | None:
+def _heteroclinic(run: Run) -> Answer | None:
     """Three or more states each come back from troughs that deepen by ever more."""
     if run.windows[-1].logs.min() > -1000:
         return None
@@ -232,11 +232,11 @@ def _is_neutral(orbit: Orbit, cycle: Answer) -> bool:
             least = min(logs[state] for state in flow.change)
             for state, amount in flow.change.items():
                 start[state] += math.log1p(0.05 * orbit.evaluate(amount) * math.exp(least - start[state]))
-    other = _Run(Orbit(orbit.scheme, orbit.values, start, MAX_STEPS)).settle()
+    other = Run(Orbit(orbit.scheme, orbit.values, start, MAX_STEPS)).settle()
     return not _agree(cycle, other)
 
 
-def _chaos(run: _Run) -> Answer | None:
+def _chaos(run: Run) -> Answer | None:
     """The orbit keeps to the same range without closing, and a twin that starts 1e-8 away parts from it."""
     orbit = run.orbit
     if len(run.windows) < 4 or orbit.steps <= orbit.budget:

@@ -8,8 +8,9 @@ from dataclasses import asdict
 from functools import cache
 from pathlib import Path
 
+from benchmarks.random_models.long_delays import after_a_long_run
 from benchmarks.random_models.reference import Answer, reference
-from benchmarks.random_models.scheme import Scheme
+from benchmarks.random_models.scheme import DELAY, Scheme
 
 FOLDER = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "regime-atlas-references"
 
@@ -20,6 +21,8 @@ def stored_reference(scheme: Scheme, values: dict[str, float], folder: Path) -> 
     if path.exists():
         return Answer(**json.loads(path.read_text()))
     answer = reference(scheme, values)
+    if answer.regime == "chaos" and values.get(DELAY):
+        answer = after_a_long_run(scheme, values, answer)
     folder.mkdir(parents=True, exist_ok=True)
     partial = path.with_suffix(f".{os.getpid()}")
     partial.write_text(json.dumps(asdict(answer)))
@@ -30,4 +33,5 @@ def stored_reference(scheme: Scheme, values: dict[str, float], folder: Path) -> 
 @cache
 def _solver_source() -> list[str]:
     """As syntax trees, which comments and layout do not change."""
-    return [ast.dump(ast.parse(Path(__file__).with_name(name).read_text())) for name in ("orbit.py", "reference.py")]
+    names = ("orbit.py", "reference.py", "long_delays.py")
+    return [ast.dump(ast.parse(Path(__file__).with_name(name).read_text())) for name in names]

@@ -41,6 +41,7 @@ class Trends(NamedTuple):
 
     checkpoint: Checkpoint
     troughs: Troughs | None
+    turns: Rows  # (states) the rounds of plain steps in which each has turned round
 
 
 class Cells(NamedTuple):
@@ -102,7 +103,7 @@ def with_trends(structure: Structure, cells: Cells) -> Cells:
     state = cells.orbit.state
     # A cycle of saddles on the edge of a plane would need a corner at infinity.
     troughs = no_troughs(state) if structure.logs.sum() > 1 and not structure.planar else None
-    return cells._replace(trends=Trends(first_checkpoint(state, cells.orbit.time), troughs))
+    return cells._replace(trends=Trends(first_checkpoint(state, cells.orbit.time), troughs, np.zeros_like(state)))
 
 
 def _nothing_known(size: int, count: int) -> Known:

@@ -17,7 +17,7 @@ from kernels.attractors.cycles import judge_cycles
 from kernels.attractors.heteroclinic import check_heteroclinic
 from kernels.attractors.memory import NARROWEST
 from kernels.attractors.returns import fixed_point, read_return
-from kernels.attractors.search import TURNED, begin_search, end_search, oscillating
+from kernels.attractors.search import TURNED, begin_search, end_search, turned_round
 from kernels.attractors.steady import judge_steady, judge_stopped
 from kernels.attractors.vanishing import vanishing_together
 from kernels.compiled.engine import Engine
@@ -31,7 +31,7 @@ SHORTEST_ROUND, LONGEST_ROUND = 32, 8192  # steps
 # Laps cost more than plain steps, much more with perturbations, so an orbit first gets this many to settle in.
 PLANAR_PATIENCE, PATIENCE = 96, 192
 # A cell's trends are followed from this many steps on, or once its time grows by this factor in a round.
-LONG_RUN, LEAP = 256, 1e6
+PLANAR_LONG_RUN, LONG_RUN, LEAP = 256, 64, 1e6
 # An implicit step counts as this many in the budget.
 IMPLICIT_COST = 4
 
@@ -70,8 +70,17 @@ class Referee:
         self._judge_rest(cells, before, everywhere, ~everywhere)
         trouble.judge_exhausted(self.engine, cells, before, self.answers, self._open(cells))
         cells.orbit.atol[:] = absolute_tolerance(structure, self.settings, cells.notes.peak)
+        return cells, self._ready_to_search(cells, before)
+
+    def _ready_to_search(self, cells: Cells, before: Moment) -> Rows:
+        structure, rtol = self.engine.structure, self.settings.rtol
         ready = (cells.orbit.steps >= (PLANAR_PATIENCE if structure.planar else PATIENCE)) & structure.can_oscillate
-        return cells, ready & oscillating(structure, cells, before.state, self.settings.rtol) if ready.any() else ready
+        if structure.planar or cells.trends is None:
+            return ready & turned_round(structure, cells, before.state, rtol).any(axis=0) if ready.any() else ready
+        # An outbreak or a pulse turns round once, which is no reason to compile laps with perturbations.
+        turned = turned_round(structure, cells, before.state, rtol)
+        cells.trends.turns[:] += turned
+        return ready & (turned & (cells.trends.turns > 1)).any(axis=0)
 
     def _lap(self, stage: Stage, cells: Cells, before: Moment) -> tuple[Cells, Rows]:
         engine, structure, search = self.engine, self.engine.structure, cells.search
@@ -107,7 +116,7 @@ class Referee:
         if overdue.any():
             # A batch has many loops, and may well begin in a trough and end on a peak. That must not end its streak.
             since, excess = search.lap.anchor[: structure.size], np.where(surveying, 1.001, TURNED)
-            calm &= ~oscillating(structure, cells, since, self.settings.rtol, excess)
+            calm &= ~turned_round(structure, cells, since, self.settings.rtol, excess).any(axis=0)
             shooting.give_up_laps(structure, self.settings, cells, overdue & ~surveying)
         if search.survey is not None:
             if (overdue & surveying).any():
@@ -163,7 +172,8 @@ class Referee:
         assign(stiff, (notes.born, steps), (notes.budget, steps + np.ceil((notes.budget - steps) / IMPLICIT_COST)))
         # A round is a quarter to an eighth of the cell's age, so little is stepped in vain, and little is judged.
         doublings = np.frexp(np.clip(cells.age / 4, SHORTEST_ROUND, LONGEST_ROUND))[1] - 1
-        lasting = (steps >= LONG_RUN) | ((cells.orbit.time > LEAP * before.time) & (before.time > 0))
+        long_run = PLANAR_LONG_RUN if self.engine.structure.planar else LONG_RUN
+        lasting = (steps >= long_run) | ((cells.orbit.time > LEAP * before.time) & (before.time > 0))
         lasting &= not stage.trends
         mixture = 16 * doublings + 8 * lasting + 4 * full + 2 * stiff + switching  # a number for each
         kinds = np.where(still_open, mixture, 0)

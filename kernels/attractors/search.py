@@ -18,11 +18,10 @@ TIGHTEST = 1e-4
 TURNED = 1.5
 
 
-def oscillating(structure: Structure, cells: Cells, since: Rows, rtol: float, excess: Rows = TURNED) -> Rows:
-    """Some state has turned round since then: its range is `excess` times its net change, and above the noise."""
+def turned_round(structure: Structure, cells: Cells, since: Rows, rtol: float, excess: Rows = TURNED) -> Rows:
+    """The states whose range since then is `excess` times their net change, and above the noise."""
     orbit = cells.orbit
-    turned = orbit.high - orbit.low > excess * np.abs(orbit.state - since)
-    return (turned & (swings(structure, cells) > 100 * rtol)).any(axis=0)
+    return (orbit.high - orbit.low > excess * np.abs(orbit.state - since)) & (swings(structure, cells) > 100 * rtol)
 
 
 def begin_search(structure: Structure, settings: Settings, cells: Cells, since: Rows) -> Cells:

@@ -94,7 +94,7 @@ def turned_stiff(engine: Engine, cells: Cells, before: Moment, eligible: Rows) -
 
 
 def _chattering(structure: Structure, cells: Cells, before: Moment) -> Rows:
-    """Each step hops into a thin layer and out again, so a state stays put whatever its rate, and no Jacobian shows it."""
+    """Each step hops into a thin layer and out again, so a state stays put, though no Jacobian shows why."""
     orbit = cells.orbit
     stride, tolerance = np.abs(orbit.rate) * orbit.step, np.maximum(orbit.rtol, 1e-8) * units(structure, cells)
     return ((np.abs(orbit.state - before.state) < 3 * stride) & (stride > tolerance) & (stride < 300 * tolerance)).any(

@@ -17,6 +17,8 @@ from kernels.system.field import Values
 
 # An orbit that is on one side of the plane for fewer steps than this may, on another loop, be there only inside a step.
 GRAZING = 1.5
+# Through a deep trough the orbit is a straight line, and a step may be this many times the usual. That is no grazing.
+STRAIGHT = 30.0
 
 
 class _Watch(NamedTuple):
@@ -44,7 +46,8 @@ def run_lap(stepper: Stepper, lap: Lap) -> tuple[Orbit, Lap]:
     low, high = (tuple(jnp.where(lap.fresh, orbit.state, extreme)) for extreme in (orbit.low, orbit.high))
     anchor = jnp.where(lap.fresh, orbit.state, lap.anchor[:size])
     heading = jnp.where(lap.fresh, jnp.stack(lanes.rate.state), lap.heading[:size])
-    plane = _Plane(tuple(anchor), tuple(lap.weights**2 * heading), tuple(lap.weights), lap.near, lap.began)
+    longest = STRAIGHT * orbit.time / orbit.steps
+    plane = _Plane(tuple(anchor), tuple(lap.weights**2 * heading), tuple(lap.weights), lap.near, lap.began, longest)
     unlimited = jnp.full_like(lanes.time, jnp.inf)
     sensitivity = jax.tree.map(lambda each: jnp.where(lap.fresh, 0.0, each), lap.sensitivity)
     offset, returned = plane.offset(lanes.value.state), jnp.zeros_like(lap.grazed)
@@ -96,6 +99,7 @@ class _Plane(NamedTuple):
     weights: Values
     near: Array
     began: Array
+    longest_step: Array  # that counts towards grazing
 
     def across(self, vector: Values) -> Array:
         return reduce(jnp.add, map(jnp.multiply, self.normal, vector))
@@ -182,7 +186,7 @@ def _grazed(plane: _Plane, lanes: Lanes, watch: _Watch, now: Array, going_behind
     """The orbit has been on one side of the plane so briefly that it may cross unseen on another loop."""
     behind = jnp.where(coming_back, now - watch.behind_since, jnp.inf)
     stay = jnp.where(going_behind, lanes.time - plane.began, behind)
-    return watch.grazed | (stay < GRAZING * lanes.step)
+    return watch.grazed | (stay < GRAZING * lesser(plane.longest_step, lanes.step))
 
 
 def _crossing_share(start: Array, end: Array, start_slope: Array, end_slope: Array) -> Array:

@@ -53,7 +53,9 @@ class Stepper:
     def __init__(self, structure: Structure, orbit: Orbit, implicit: bool, on_gpu: bool):
         """`orbit` is read for what stays fixed: parameters, tolerances and quota."""
         self.structure, self.orbit, self.implicit, self.on_gpu = structure, orbit, implicit, on_gpu
-        self._unrolled = not implicit and structure.size <= linear.UNROLLED
+        # A rare group's rates are long, and written out for each stage they take half a minute to compile.
+        short = structure.size <= linear.UNROLLED and not (structure.logs & ~structure.factored).any()
+        self._unrolled = short and not implicit
         # The densities that are found from an `Origin`. One in a ratio counts in full however far it has fallen.
         self._growing_rows = np.flatnonzero(structure.logs & ~structure.ratios & self._unrolled).tolist()
         # Without the barrier, XLA would cut the rows out of their table again in every step.
