@@ -10,7 +10,8 @@ from kernels.equilibria.orbits import Orbit, beside, simulate, slow_time
 from kernels.equilibria.search import Root
 from kernels.equilibria.stability import repels_into_oscillation
 
-ORBIT_STEPS = 2500
+# An orbit's length, in the model's slow time and in steps. One that will most likely come to rest gets less.
+LONG, SHORT = (1000, 2500), (300, 800)
 # Where in the last two thirds of an orbit it is sampled. A smooth window makes the average over a cycle exact long
 # before a plain one is.
 _SHARES = np.linspace(0, 1, 4002)[1:-1]
@@ -33,14 +34,17 @@ def boundary_oscillations(faces: list[Face], roots: list[Root], parameters: np.n
     sources = [
         root for root in roots if root.face.key and not root.face.system.shares and repels_into_oscillation(root)
     ]
-    starts = [(root.face, beside(root)) for root in sources]
+    starts = [(root.face, beside(root), LONG) for root in sources]
     for face in faces:
         is_largest = face.key and not any(other.key and set(other.key) < set(face.key) for other in faces)
         can_oscillate = face.size > 1 or (face.size and face.system.has_delays)
         if is_largest and can_oscillate and not any(root.face.key == face.key for root in sources):
-            starts += [(face, start) for start in face.onto_level(sizes(face.system)[None], parameters)]
-    duration = 1000 * slow_time(roots)
-    orbits = (simulate(face.system, start, parameters, duration, ORBIT_STEPS, rtol=1e-6) for face, start in starts)
+            starts += [(face, start, SHORT) for start in face.onto_level(sizes(face.system)[None], parameters)]
+    unit = slow_time(roots)
+    orbits = (
+        simulate(face.system, start, parameters, length * unit, steps, rtol=1e-6)
+        for face, start, (length, steps) in starts
+    )
     return [found for orbit in orbits if (found := _oscillation(orbit, parameters))]
 
 

@@ -1,39 +1,51 @@
 """Rates in 50 digits, for where a fast exchange would otherwise round away the slow processes in the same equation."""
 
-from collections.abc import Sequence
-from decimal import Context, Decimal
+import operator
+from collections.abc import Callable
+from decimal import Context, Decimal, localcontext
 from typing import Any
 
 import numpy as np
 
 from kernels.equilibria.system import Parameters, States, System
-from kernels.models.arithmetic import calculate, evaluate
+from kernels.models.arithmetic import calculate
+from kernels.models.expression import Apply, Delayed, Expression, Name, Number
 from kernels.models.model import EquationModel
 
 _DIGITS = Context(prec=50, traps=[])
-_ARITHMETIC: dict[str, Any] = {
-    "+": _DIGITS.add,
-    "-": _DIGITS.subtract,
-    "*": _DIGITS.multiply,
-    "/": _DIGITS.divide,
-    "neg": _DIGITS.minus,
+_decimals = np.frompyfunc(_DIGITS.create_decimal_from_float, 1, 1)
+_EXACT: dict[str, Callable[..., Any]] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "neg": operator.neg,
+    "where": np.frompyfunc(lambda condition, first, second: first if condition else second, 3, 1),
 }
 
 
 def precise_rates(system: System, states: States, parameters: Parameters) -> States:
-    """NaN for a model that is not given as equations."""
+    """Under a constant history. They are NaN for a model that is not given as equations."""
     if not isinstance(system.model, EquationModel):
         return np.full_like(states, np.nan)
-    names = (*system.inputs, *system.model.states)
-    rows = np.hstack([np.broadcast_to(parameters, (len(states), len(system.inputs))), states]).tolist()
-    points = (dict(zip(names, row, strict=True)) for row in rows)
-    return np.array([[float(evaluate(rate, point, _operate)) for rate in system.model.rates] for point in points])
+    columns = (*_decimals(parameters).T, *_decimals(states).T)
+    named = dict(zip((*system.inputs, *system.model.states), columns, strict=True))
+    known: dict[int, Any] = {}
+
+    def value(node: Expression) -> Any:
+        match node:
+            case Number(number):
+                return Decimal(number)
+            case Name(name) | Delayed(name):
+                return named[name]
+            case Apply(operation, arguments) if id(node) not in known:
+                known[id(node)] = (_EXACT.get(operation) or _rounded(operation, len(arguments)))(*map(value, arguments))
+        return known[id(node)]
+
+    with localcontext(_DIGITS):
+        return np.column_stack([np.broadcast_to(value(rate), len(states)).astype(float) for rate in system.model.rates])
 
 
-def _operate(operation: str, arguments: Sequence[Any]) -> Any:
+def _rounded(operation: str, count: int) -> Callable[..., Any]:
     """Any other function is rounded as usual. It rounds alike in each equation, which only nudges that one flux."""
-    if operation in _ARITHMETIC:
-        return _ARITHMETIC[operation](*map(Decimal, arguments))
-    if operation == "where":
-        return arguments[1] if arguments[0] else arguments[2]
-    return calculate(operation, [float(each) for each in arguments])
+    return np.frompyfunc(lambda *arguments: Decimal(calculate(operation, [*map(float, arguments)])), count, 1)

@@ -105,13 +105,18 @@ def _have_faded(face: Face, found: np.ndarray, parameters: np.ndarray) -> Bool[n
     Then removing a rare population changes no rate by more than the last digits of the other numbers do.
     """
     rare = face.logs & (face.states(found) < 1e-12 * sizes(face.system))[:, face.present]
-    faded = np.zeros(len(found), bool)
-    for row in np.flatnonzero(rare.any(axis=1)):
-        noise = 1e-13 * np.random.default_rng(0).normal(size=(4, face.size + len(parameters)))
-        root = found[row : row + 1]
-        nudged = root + noise[:, : face.size] * face.scales(root), parameters * (1 + noise[:, face.size :])
-        rates = face.level_rates(root, parameters)[0]
-        rounding = np.abs(face.level_rates(*nudged)[0] - rates).max(axis=0)
-        without = root - 7.0 * np.vstack([np.eye(face.size)[rare[row]], rare[row]])
-        faded[row] = (np.abs(face.level_rates(without, parameters)[0] - rates) <= rounding).all(axis=1).any()
+    faded, rows = np.zeros(len(found), bool), np.flatnonzero(rare.any(axis=1))
+    if not len(rows):
+        return faded
+    roots, rare = found[rows], rare[rows]
+    rates = face.level_rates(roots, parameters)[0]
+
+    def change(coordinates: np.ndarray, values: np.ndarray) -> np.ndarray:
+        return np.abs(face.level_rates(coordinates, values)[0] - rates)
+
+    noise = np.split(1e-13 * np.random.default_rng(0).normal(size=(4, face.size + len(parameters))), [face.size], 1)
+    nudges = zip(*noise, strict=True)
+    rounding = np.max([change(roots + own * face.scales(roots), parameters * (1 + more)) for own, more in nudges], 0)
+    for removed in (rare, *(rare & each for each in np.eye(face.size, dtype=bool)[rare.any(axis=0)])):
+        faded[rows] |= removed.any(axis=1) & (change(roots - 7.0 * removed, parameters) <= rounding).all(axis=1)
     return faded

@@ -4,8 +4,9 @@ import numpy as np
 from contourpy import contour_generator
 
 from kernels.equilibria.faces import Face, sizes
-from kernels.equilibria.orbits import Orbit, simulate, slow_time
+from kernels.equilibria.orbits import face_of, simulate, slow_time
 from kernels.equilibria.search import Root
+from kernels.equilibria.singular import unbounded_growth
 from kernels.equilibria.system import TRACE, System
 from kernels.models.model import EquationModel
 from kernels.structure.switches import WIDTH, layer_units, regularised
@@ -17,6 +18,8 @@ GRID = 161
 LAYER = 1e-4  # of the terms that a switch compares: thinner than a line, and wide enough for the solver to find
 # The further starts, as shares of the window.
 _SHARES = np.array([[0.9, 0.85, 0.3], [0.12, 0.6, 0.85], [0.88, 0.1, 0.7], [0.15, 0.08, 0.15]])
+
+Series = tuple[np.ndarray, np.ndarray]  # times, and a row of states for each
 
 
 @np.errstate(all="ignore")
@@ -32,7 +35,7 @@ def portrait_of(
     time, parameters = time or _time_to_settle(attractor, slow_time(roots)), system.parameters(cell.values)
     whole, values = _drawn_system(cell, system)
     own = [cell.model.states.index(name) for name in system.model.states]
-    orbits = [simulate(whole, each.start(whole), values, time, MAIN_STEPS, 1e-7) for each in [cell, *(starts or ())]]
+    orbits = [_follow(whole, each.start(whole), values, time, MAIN_STEPS, 1e-7) for each in [cell, *(starts or ())]]
     fixed = np.tile(cell.start(whole), (len(roots), 1))
     fixed[:, own] = np.reshape([root.state[: system.size] for root in roots], (len(roots), system.size))
     escapes = attractor["regime"] == "diverged"
@@ -42,14 +45,14 @@ def portrait_of(
         for state in Face(system).onto_level(window[0, own] + shares * np.ptp(window[:, own], axis=0), parameters):
             start = cell.start(whole)
             start[own] = state
-            orbits.append(simulate(whole, start, values, time, OTHER_STEPS, 1e-5))
+            orbits.append(_follow(whole, start, values, time, OTHER_STEPS, 1e-5))
         # The window grows to hold these too, but only so far, as one of them may escape.
         slack = np.ptp(window, axis=0)
         window = np.clip(_window(whole, orbits, fixed, escapes), window[0] - slack, window[1] + slack)
     portrait = {
         "states": system.model.states,
         "window": by_state(cell.model, window),
-        "orbits": [_series(cell, orbit) for orbit in orbits],
+        "orbits": [{"time": times, "state": by_state(cell.model, states)} for times, states in orbits],
     }
     if system.size == 1:
         states = np.linspace(window[0, own], window[1, own], 2 * GRID)
@@ -84,15 +87,27 @@ def _time_to_settle(attractor: Report, usual: float) -> float:
     return float(np.clip(settling, 20 * usual, 1000 * usual)) if settling else 100 * usual
 
 
-def _series(cell: Cell, orbit: Orbit) -> Report:
+def _follow(system: System, start: np.ndarray, parameters: np.ndarray, time: float, steps: int, rtol: float) -> Series:
+    """The solver stops where a population reaches 0 in finite time. The others then go on without it."""
+    orbit = simulate(system, start, parameters, time, steps, rtol)
     times = orbit.sample_times(int(np.clip(3 * len(orbit.times), 400, 8000)))
-    return {"time": times, "state": by_state(cell.model, orbit.states(times))}
+    states = orbit.states(times)
+    last = states[-1]
+    gone = system.populations & (last > 0) & (last < 1e-9 * states.max(axis=0))
+    if not (gone.any() and times[-1] < time and len(orbit.pieces) < steps):
+        return times, states
+    face = Face(system, np.flatnonzero(gone))
+    gone &= unbounded_growth(face, np.where(last == 0, TRACE, last)[None], parameters)[0] < 0
+    if not gone.any() or (face_of(system, np.where(gone, 0.0, last), parameters).size >= orbit.face.size):
+        return times, states
+    later, rest = _follow(system, np.where(gone, 0.0, last), parameters, time - times[-1], steps, rtol)
+    return np.append(times[:-1], times[-1] + later), np.concatenate([states[:-1], rest])
 
 
-def _window(system: System, orbits: list[Orbit], steady: np.ndarray, escapes: bool) -> np.ndarray:
+def _window(system: System, orbits: list[Series], steady: np.ndarray, escapes: bool) -> np.ndarray:
     """The lowest and the highest value of each state. An orbit that escapes would leave all else a dot."""
-    fixed = np.array([*(orbit.states(np.zeros(1))[0] for orbit in orbits), *steady])
-    seen = np.concatenate([fixed, *(orbit.states(orbit.sample_times(2000)) for orbit in orbits)])
+    fixed = np.array([*(states[0] for _, states in orbits), *steady])
+    seen = np.concatenate([fixed, *(states for _, states in orbits)])
     if escapes:
         reach = 3 * np.maximum(np.abs(fixed).max(axis=0), sizes(system))
         seen = np.clip(seen, -reach, reach)

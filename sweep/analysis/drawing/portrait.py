@@ -71,7 +71,10 @@ def _draw_equilibria(axes: Any, names: list[str], equilibria: list[Report]) -> d
         place = [entry["state"][name] for name in names] + [0.0] * (len(names) == 1)
         singular = entry["type"] == "singular"
         words = "No Jacobian" if singular else "Stable equilibrium" if entry["stable"] else "Unstable equilibrium"
-        style = {"markerfacecolor": "black" if entry["stable"] else "white", "markeredgecolor": "black", "zorder": 5}
+        neutral = entry["type"] in ("non-hyperbolic", "center")
+        words = "Non-hyperbolic equilibrium" if neutral else words
+        fill = "black" if entry["stable"] else _OTHER_ORBITS if neutral else "white"
+        style = {"markerfacecolor": fill, "markeredgecolor": "black", "zorder": 5}
         (key[words],) = axes.plot(
             *place, "D" if singular else "o", markersize=6, clip_on=False, in_layout=False, **style
         )

@@ -4,6 +4,10 @@ import numpy as np
 import pytest
 
 import sweep
+from jobs.sources import load_model
+from kernels.equilibria.system import System
+from sweep.analysis.inputs import checked_cell
+from sweep.analysis.portrait import portrait_of
 from sweep.analysis.texts import inspect_text
 
 
@@ -77,6 +81,18 @@ def test_a_steady_state_on_a_switch_is_listed_reached_and_drawn():
     assert report["persistence"]["persists"]
     (orbit,) = report["portrait"]["orbits"]
     assert (orbit["time"][-1] > 10, orbit["state"]["x"][-1]) == (True, pytest.approx(0.4, rel=1e-3))
+
+
+def test_an_orbit_goes_on_after_a_population_ends_in_finite_time():
+    """sqrt(x) = 1 - t / 2 until x is gone, and y = exp(-t) all along."""
+    model = load_model(
+        {"equations": {"x": "-sqrt(x)", "y": "-y"}, "initial": {"x": 1.0, "y": 1.0}, "populations": ["x", "y"]}
+    )
+    cell = checked_cell(model)
+    (orbit,) = portrait_of(cell, System(model), [], {"regime": "E0"}, [], 5.0)["orbits"]
+    assert orbit["time"][-1] == pytest.approx(5)
+    assert orbit["state"]["x"] == pytest.approx(np.maximum(1 - orbit["time"] / 2, 0) ** 2, abs=1e-5)
+    assert orbit["state"]["y"] == pytest.approx(np.exp(-orbit["time"]), rel=1e-5)
 
 
 def test_a_branch_goes_on_along_a_switch():
