@@ -3,10 +3,13 @@
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from itertools import permutations
+from math import inf
 
 from kernels.equilibria.system import System
+from kernels.models.arithmetic import evaluate
 from kernels.models.expression import Expression, Name, Number
 from kernels.models.model import EquationModel, Model
+from kernels.structure.algebra import magnitude
 from kernels.structure.conserved import conserved_quantities
 from kernels.structure.polynomials import Polynomial, Variables, add, multiply, scale, times
 from kernels.structure.tallies import tally_states
@@ -27,11 +30,8 @@ def reduced_system(model: Model, values: Mapping[str, float], varied: Collection
             more = _totals(restricted(model, [*kept, tally]), fixed)
             if len(more) > len(totals):
                 kept, totals = [*kept, tally], more
-    rest = restricted(model, kept)
-    # The level, and not the model's own start, sets the sizes of the states that are on it.
-    on_level = names_in(*totals) - set(varied)
-    initial = {name: values[name] if name in on_level else start for name, start in rest.initial.items()}
-    return System(replace(rest, initial=initial), _simplest(totals, kept), whole=model)
+    rest, simplest = restricted(model, kept), _simplest(totals, kept)
+    return System(replace(rest, initial=_sizes(rest, simplest, values, varied)), simplest, whole=model)
 
 
 def totals_of(model: EquationModel, values: Mapping[str, float], varied: Collection[str]) -> tuple[Expression, ...]:
@@ -39,6 +39,22 @@ def totals_of(model: EquationModel, values: Mapping[str, float], varied: Collect
     return _simplest(
         _totals(model, {name: values[name] for name in model.parameters if name not in varied}), model.states
     )
+
+
+def _sizes(
+    model: EquationModel, totals: tuple[Expression, ...], values: Mapping[str, float], varied: Collection[str]
+) -> dict[str, float]:
+    """The search takes the size of each state from its start. One that starts at 0 may come to hold a whole total."""
+    on_level = [name for name in model.states if name in names_in(*totals)]
+    sizes = {
+        name: values[name] if name in on_level and name not in varied else start
+        for name, start in model.initial.items()
+    }
+    for name in (name for name in on_level if not sizes[name]):
+        alone = {**values, **dict.fromkeys(model.states, 0.0), name: 1.0}
+        pairs = ((evaluate(magnitude(total), values), abs(evaluate(total, alone))) for total in totals)
+        sizes[name] = min((gross / weight for gross, weight in pairs if gross > 0 and 0 < weight < inf), default=0.0)
+    return sizes
 
 
 def _totals(model: EquationModel, fixed: Mapping[str, float]) -> list[Expression]:

@@ -160,6 +160,12 @@ def test_a_closed_fishery_is_harvested_on_its_level(discount, stock):
     assert (best["state"], best["stable"]) == (pytest.approx({"N": 3 - stock, "x": stock}), True)
 
 
+def test_the_line_of_equilibria_of_an_outbreak_is_found_when_the_recovered_have_other_units():
+    table = model({"S": "-S*I", "I": "S*I - I", "R": "1e-12*I"}, {}, {"S": 2.0, "I": 0.5, "R": 0.0})
+    (line,) = (each.root for each in examined(table) if not each.root.isolated)
+    assert (line.face.key, line.state @ [1, 1, 1e12]) == ((1,), pytest.approx(2.5))
+
+
 def test_a_tally_that_completes_a_total_gets_its_value():
     table = model({"S": "-S*E", "E": "C - S*E", "C": "S*E - C", "P": "C"}, {}, {"S": 5.0, "E": 1.0, "C": 0.0, "P": 0.0})
     (done,) = examined(table)
