@@ -146,7 +146,7 @@ class _Case:
             gradients = (
                 face.excess(coordinates, self._parameters(unknowns))[1][:, face.totals] / per_coordinate[:, None]
             )
-            own, table = np.ix_(range(len(table)), face.present, face.present), table.copy()
+            own, table = np.ix_(np.arange(len(table)), face.present, face.present), table.copy()
             table[own] -= restoring(table[own], gradients, per_coordinate * face.scales(coordinates)) @ gradients
         return table
 
