@@ -17,6 +17,7 @@ AGREE = 1e-4  # two windows agree to this share of each state's size
 FLAT = 2e-5  # a survivor at rest moves less than this in a window
 NOISE = 1e-7  # and less than this is the solver's error
 RARE = math.log(1e-4)  # a state is not called lost until it is this far below its peak
+LEVELLED = math.log(1e-7)  # and at a steady state this far, as a decay like 1/t may yet level off
 GONE = -100.0  # a logarithm at which a state no longer touches the others
 UNBOUNDED = 130.0
 MAX_PEAKS = 16
@@ -129,6 +130,7 @@ def _steady(run: Run) -> Answer | None:
     """Each state is at rest, or falls at least as a power of time, or is a tally that is still fed."""
     before, now = (window.logs for window in run.windows[-2:])
     lost = run.falling() & (now[0] - now[-1] > 0.95 * (before[0] - before[-1])) & (now[-1] < now[-2])
+    lost &= now[-1] < np.array([run.peaks[state] for state in run.orbit.states]) + LEVELLED
     kept = ~lost & ~run.drifting(lost)
     moved = np.ptp(now, axis=0)
     resting = (moved < NOISE) | ((moved < FLAT) & (moved < 0.85 * np.ptp(before, axis=0)))

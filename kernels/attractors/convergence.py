@@ -16,12 +16,16 @@ from kernels.structure.structure import ABSENT, Structure
 STILL, STILL_TOLERANCES = 2e-6, 20
 # A dying state is below this share of its peak, and falls at least as this power of time.
 RARE, WEAKEST_POWER = 1e-7, -0.01
-# A state that is not a logarithm has no digits left below this.
-FLOOR = 1e-35
+# A decay that is no steeper than this power may yet level off, as x' = x (1e-9 - x) does. It is followed down to this
+# share, unless the solver is running out of digits, or takes this many implicit steps to double the time.
+STEEP_POWER, VERY_RARE, LABOURED = -6.0, 1e-13, 1000
+# A state that is not a logarithm has no digits left below the first.
+FLOOR, NEAR_FLOOR = 1e-35, 1e-22
 
 
 class Checkpoint(NamedTuple):
     time: Rows
+    implicit_steps: Rows
     state: Rows  # (states) in the solver's coordinates
     power: Rows  # (states) d log(state) / d log(time), since the checkpoint before
 
@@ -32,19 +36,22 @@ class Convergence(NamedTuple):
 
 
 def first_checkpoint(state: Rows, time: Rows) -> Checkpoint:
-    return Checkpoint(time.copy(), state.copy(), np.full_like(state, np.nan))
+    return Checkpoint(time.copy(), np.zeros_like(time), state.copy(), np.full_like(state, np.nan))
 
 
 def check_convergence(
-    structure: Structure, last: Checkpoint, state: Rows, time: Rows, peak: Rows, rtol: float, eligible: Rows
+    structure: Structure, last: Checkpoint, state: Rows, time: Rows, implicit_steps: Rows, peak: Rows, rtol: float
 ) -> tuple[Checkpoint, Convergence]:
     """Only cells whose time has doubled can be found to have stopped, and they get a new checkpoint."""
-    due = eligible & (time >= 2 * last.time)
+    due = time >= 2 * last.time
     size = np.where(structure.logs, 1.0, np.abs(state) + np.where(structure.positive, 0.0, 1e-3 * peak))
     still = np.abs(state - last.state) <= max(STILL, STILL_TOLERANCES * rtol) * size
     power = np.where(structure.logs, state - last.state, np.log(state / last.state)) / np.log(time / last.time)
     # A state with a limit above 0 falls ever more slowly, however rare it is.
-    falling = (power <= WEAKEST_POWER) & (power <= 0.9 * last.power) & (structure.natural(state) < RARE * peak)
-    dying = structure.positive & (falling | (state <= np.where(structure.logs, ABSENT, FLOOR)))
-    new = Checkpoint(*(np.where(due, now, then) for now, then in zip((time, state, power), last, strict=True)))
+    falling = structure.positive & (power <= WEAKEST_POWER) & (power <= 0.9 * last.power)
+    at_its_limit = (falling & ~structure.logs & (power > STEEP_POWER) & (state < NEAR_FLOOR)).any(axis=0)
+    at_its_limit |= implicit_steps - last.implicit_steps > LABOURED
+    rare = structure.natural(state) < np.where((power < STEEP_POWER) | at_its_limit, RARE, VERY_RARE) * peak
+    dying = (falling & rare) | (structure.positive & (state <= np.where(structure.logs, ABSENT, FLOOR)))
+    new = Checkpoint(*(np.where(due, *pair) for pair in zip((time, implicit_steps, state, power), last, strict=True)))
     return new, Convergence(due & (still | dying).all(axis=0), dying)

@@ -4,8 +4,7 @@ import numpy as np
 from jaxtyping import Complex, Float
 
 from kernels.attractors.delay_roots import ROOTS, rightmost_first, rightmost_roots
-from kernels.compiled.modes import Modes, Spectrum
-from kernels.compiled.newton import ROUNDING
+from kernels.compiled.modes import ROUNDING, Modes, Spectrum
 from kernels.compiled.settling import Candidate
 from kernels.stepping.state import Rows
 from kernels.structure.structure import Structure
@@ -75,11 +74,11 @@ def _refined(matrices: Matrices) -> tuple[Roots, Complex[np.ndarray, "cells n n"
     gross = np.einsum("cki,cij,cjk->ck", np.abs(left), np.abs(matrices), np.abs(right))
     quotients = np.einsum("cki,cij,cjk->ck", left, matrices, right)
     # Where modes merge their vectors are no basis, and say nothing.
-    sound = ~defective[:, None] & (gross < 10 * radius) & (np.abs(quotients - values) <= ROUNDING * radius)
+    sound = ~defective[:, None] & (gross < 10 * radius) & (np.abs(quotients - values) <= 100 * ROUNDING * radius)
     real = np.where(sound, quotients.real, values.real)
     # An entry that stands alone in its row or column is an eigenvalue as it is.
     alone = (values[..., None] == np.diagonal(matrices, axis1=1, axis2=2)[:, None]).any(axis=2)
-    error = ROUNDING * np.where(sound, gross, np.where(alone, 0.0, radius))
+    error = ROUNDING * np.where(sound, gross, np.where(alone, 0.0, 100 * radius))
     return np.where(np.abs(real) <= error, 0.0, real) + 1j * values.imag, right
 
 

@@ -9,10 +9,13 @@ import numpy as np
 from kernels.attractors.cells import Cells, assign
 from kernels.attractors.memory import NARROWEST
 from kernels.attractors.returns import Return, dot, in_frame, length, times
-from kernels.attractors.search import anchor
+from kernels.attractors.search import anchor, greatest_share
 from kernels.stepping import ring
 from kernels.stepping.state import Rows
 from kernels.structure.structure import Structure
+
+# A share of a population's peak over a lap's gap, and the distance of a multiplier from 1.
+FADING = 1e-3
 
 
 def as_predicted(structure: Structure, cells: Cells, lap: Return) -> Rows:
@@ -84,6 +87,10 @@ def plan_jump(structure: Structure, cells: Cells, lap: Return, newton: Rows) -> 
     )
     plain = structure.positive & ~structure.logs
     positive = (~plain | (shift_of_state(cells, lap, along) >= -0.5 * cells.orbit.state)).all(axis=0)
+    # While a population on its way out can account for the gap, the gap says nothing of where a cycle is.
+    if not structure.planar:
+        fading = (cells.search.lap.weights == 0) & (greatest_share(structure, cells) > FADING * lap.gap)
+        worthwhile &= ~(fading.any(axis=0) & (np.abs(1 - leading) < FADING))
     return along, worthwhile & slowest & (safe | is_flipping(cells, lap)) & positive
 
 

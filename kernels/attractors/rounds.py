@@ -143,11 +143,12 @@ class Referee:
 
     def _judge_trends(self, cells: Cells, trends: Trends, own: Rows, vanishing: Rows) -> None:
         structure, orbit, peak = self.engine.structure, cells.orbit, cells.notes.peak
+        implicit_steps = np.where(cells.notes.born > 0, cells.age, 0)
         checkpoint, limit = check_convergence(
-            structure, trends.checkpoint, orbit.state, orbit.time, peak, self.settings.rtol, own
+            structure, trends.checkpoint, orbit.state, orbit.time, implicit_steps, peak, self.settings.rtol
         )
         assign(own, *zip(trends.checkpoint, checkpoint, strict=True))
-        judge_stopped(self.engine, cells, self.answers, limit, vanishing)
+        judge_stopped(self.engine, cells, self.answers, limit._replace(stopped=limit.stopped & own), vanishing)
         if trends.troughs is None:
             return
         troughs, cycle = check_heteroclinic(structure, trends.troughs, orbit.state, (orbit.low, orbit.high), peak, own)

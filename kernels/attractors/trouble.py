@@ -63,10 +63,13 @@ def judge_exhausted(engine: Engine, cells: Cells, before: Moment, answers: Answe
         # An explosion takes no time either, but it moves.
         stalled &= ~(swings(structure, cells) > 1e-3).any(axis=0) & (orbit.steps >= orbit.quota)
     if stalled.any():
-        answers.no_attractor(cells.index[stalled], Regime.failed, _why_stalled(engine, take(cells, stalled)))
-        # Round a heteroclinic cycle the troughs deepen until their logarithms run out of digits. Nothing has failed.
+        reason = np.full(len(stalled), Failure.none)
+        reason[stalled] = _why_stalled(engine, take(cells, stalled))
+        # Nothing has failed where logarithms, or the rates late in a stiff run, have only run out of digits.
         abyss = (structure.logs & (orbit.state < -ABYSS) & (orbit.state > ABSENT)).any(axis=0)
-        answers.no_attractor(cells.index[stalled & abyss], Regime.undecided)
+        failed = stalled & ~abyss & ((cells.notes.born == 0) | (reason == Failure.not_a_number))
+        answers.no_attractor(cells.index[stalled], Regime.undecided)
+        answers.no_attractor(cells.index[failed], Regime.failed, reason[failed])
     ended = eligible & ~stalled & (orbit.time >= END_OF_TIME)
     creeping = ended & _outward(structure, cells, before).any(axis=0) if ended.any() else ended
     spent = eligible & ~stalled & (orbit.steps >= cells.notes.budget)

@@ -5,8 +5,10 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from kernels.compiled.newton import ROUNDING
 from kernels.stepping.state import Rows
+
+# The error of each entry of a Jacobian, as a share of that entry.
+ROUNDING = 1e-14
 
 
 class Spectrum(NamedTuple):

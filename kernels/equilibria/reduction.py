@@ -14,10 +14,12 @@ from kernels.structure.conserved import conserved_quantities
 from kernels.structure.polynomials import Polynomial, Variables, add, multiply, scale, times
 from kernels.structure.tallies import tally_states
 from kernels.structure.trees import names_in, restricted, substituted
+from kernels.system.tracing import as_equations
 
 
 def reduced_system(model: Model, values: Mapping[str, float], varied: Collection[str] = ()) -> System:
     """`values` has every parameter and start. Those that are `varied` will take other values too."""
+    model = as_equations(model)
     if not isinstance(model, EquationModel):
         return System(model)
     fixed = {name: values[name] for name in model.parameters if name not in varied}

@@ -83,7 +83,7 @@ class Linear:
             spurious = nearest & (np.abs(found) * self.lags[finite].max(axis=1, keepdims=True) < UNRESOLVED)
             found = np.where(np.isfinite(found) & ~spurious, found, -np.inf)
         else:
-            found = _eigenvalues(free.present[finite])
+            found = resolved_eigenvalues(free.present[finite])
         roots = np.full((points, found.shape[1]), np.nan, complex)
         roots[finite] = np.sort_complex(found)[:, ::-1]
         return roots
@@ -131,16 +131,6 @@ class Linear:
         linked = (links > 1e-30).any(axis=0)[states][:, states]
         count, labels = connected_components(linked, connection="strong") if len(states) else (0, [])
         return sorted((states[labels == label] for label in range(count)), key=min)
-
-
-def _eigenvalues(matrices: Float[np.ndarray, "points size size"]) -> Complex[np.ndarray, "points size"]:
-    """The sweep allows for a steady state that is known only roughly. These are polished, so more digits count."""
-    values = np.sort_complex(resolved_eigenvalues(matrices))
-    rows = np.flatnonzero((values == 0).any(axis=1))
-    plain = np.sort_complex(np.linalg.eigvals(matrices[rows]))
-    clear = (values[rows] == 0) & (np.abs(plain) > 5e-15 * np.abs(plain).max(axis=1, keepdims=True))
-    values[rows] = np.where(clear & (plain.imag == 0), plain, values[rows])
-    return values
 
 
 def margins(roots: Complex[np.ndarray, "*points roots"]) -> Float[np.ndarray, "*points roots"]:

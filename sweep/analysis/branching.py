@@ -26,7 +26,7 @@ from sweep.analysis.entries import (
     state_names,
     steady_name,
 )
-from sweep.analysis.inputs import FilePath, Values, as_number, checked_cell, checked_picture
+from sweep.analysis.inputs import FilePath, Values, as_number, checked_cell, checked_picture, model_for
 
 Range = str | tuple[str, float, float]
 
@@ -50,6 +50,9 @@ def branch(
     """
     picture, loaded = checked_picture(plot), load_model(model)
     name, low, high = _checked_range(loaded, vary, {**(values or {}), **more})
+    loaded = model_for(loaded, values, more, {name: low}, {name: high})
+    for end in (low, high):
+        checked_cell(loaded, values, more, {name: end})
     cell = checked_cell(loaded, values, more)
     system = reduced_system(loaded, cell.values, [name])
     if name not in system.inputs:
@@ -103,8 +106,6 @@ def _checked_range(model: Model, vary: Range, given: Values) -> tuple[str, float
     low, high = sorted(as_number(end, name) for end in parts[1:])
     if not 1e-9 * abs(high) < high - low < np.inf:
         raise InputError(f"vary: {name} runs from {low:.12g} to {high:.12g}. Give two ends that lie apart.")
-    for end in (low, high):
-        checked_cell(model, given, {name: end})
     return name, low, high
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from jobs.sources import ModelSource, load_model
+from jobs.sources import ModelSource
 from kernels.equilibria.system import System
 from kernels.errors import InputError
 from kernels.harvest.averages import values_of
@@ -15,7 +15,7 @@ from kernels.models.limits import MAX_FILE_BYTES
 from kernels.models.model import Model
 from kernels.text import parse_toml, read_text
 from sweep.analysis.entries import Report, all_states, plain, reduction_notes
-from sweep.analysis.inputs import Cell, FilePath, Values, as_number, checked_cell
+from sweep.analysis.inputs import Cell, FilePath, Values, as_number, checked_cell, model_for
 
 Economics = FilePath | Mapping[str, Any]
 
@@ -41,7 +41,7 @@ def harvest(
     `discount` is by default the model's parameter of that name, or 0. `economics` is a TOML file, or a dict, of
     [terms] and [parameters] that declare the harvest of a model whose own file does not.
     """
-    economy = load_economy(load_model(model), economics)
+    economy = load_economy(model_for(model, values, more), economics)
     cell = checked_cell(economy.model, values, more)
     rate = cell.values.get(DISCOUNT, 0.0) if discount is None else as_number(discount, DISCOUNT)
     if rate < 0:

@@ -9,11 +9,15 @@ from typing import Any
 
 import numpy as np
 
+from jobs.populations import is_inferred
+from jobs.sources import ModelSource, load_model
 from kernels.equilibria.system import System
 from kernels.errors import InputError
 from kernels.models.arithmetic import evaluate
 from kernels.models.model import EquationModel, Model
+from kernels.models.populations import infer_populations
 from kernels.models.printer import format_expression
+from kernels.models.tables import with_populations
 from sweep.maps.output import PICTURE_SUFFIXES, check_output
 
 Values = Mapping[str, float | str]
@@ -51,6 +55,19 @@ def checked_cell(model: Model, *given: Values | None) -> Cell:
         if not (lag := evaluate(delay.lag, values)) >= 0:
             raise InputError(f"The delay {format_expression(delay.lag)} comes to {lag:g}, but must be 0 or more.")
     return Cell(model, values)
+
+
+def model_for(source: ModelSource, *given: Values | None) -> Model:
+    """An import's populations are the states that stay non-negative at all the values that it is given."""
+    model = load_model(source)
+    if not is_inferred(model):
+        return model
+    spans: dict[str, tuple[float, float]] = {}
+    for name, written in (pair for some in given for pair in (some or {}).items()):
+        if name in model.parameters or name in model.initial:
+            ends = (as_number(written, name), *spans.get(name, ()))
+            spans[name] = min(ends), max(ends)
+    return with_populations(model, infer_populations(model, spans), model.name)
 
 
 def as_number(written: Any, name: str) -> float:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from jobs.sources import ModelSource, load_model
+from jobs.sources import ModelSource
 from kernels.classify import classify
 from kernels.equilibria.boundary import Oscillation
 from kernels.equilibria.faces import sizes
@@ -34,7 +34,7 @@ from sweep.analysis.entries import (
     steady_name,
     valued,
 )
-from sweep.analysis.inputs import Cell, FilePath, Values, as_number, checked_cell, checked_picture
+from sweep.analysis.inputs import Cell, FilePath, Values, as_number, checked_cell, checked_picture, model_for
 from sweep.analysis.portrait import portrait_of
 from sweep.maps.reading import NO_ATTRACTOR
 
@@ -80,7 +80,7 @@ def inspect(
     `values` holds those of parameters and starts with a name such as `lambda` or `time`. With `portrait`, the report
     also has the orbits and nullclines that `plot` draws: those from `starts` as well, each followed for `time`.
     """
-    picture, cell = checked_picture(plot), checked_cell(load_model(model), values, more)
+    picture, cell = checked_picture(plot), checked_cell(model_for(model, values, more, *(starts or ())), values, more)
     others = None if starts is None else [_start(cell, start) for start in starts]
     if time is not None and not (time := as_number(time, "time")) > 0:
         raise InputError(f"time is {time:g}, but must be above 0.")

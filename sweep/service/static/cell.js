@@ -96,7 +96,7 @@ function equilibriumTable({ equilibria, persistence, notes }) {
   const root = ({ real, imag }) => number(real, 3) + (imag ? ` ± ${number(Math.abs(imag), 3)}i` : "");
   const rows = equilibria.map((each) => [
     `${each.name} (${Object.values(each.state).map((value) => number(value, 3)).join(", ")})`,
-    each.type + (each.reached ? ", reached" : ""),
+    each.type + (each.on_switch ? ", on a switch" : "") + (each.reached ? ", reached" : ""),
     each.eigenvalues?.length ? root(each.eigenvalues[0]) : "–",
   ]);
   const verdict = persistence && `Persists: ${{ true: "yes", false: "no", null: "not decided" }[persistence.persists]}. ${persistence.reason}`;

@@ -18,10 +18,10 @@ const line = (x, y, name, style, more = {}) => ({ x, y, name, mode: "lines", lin
 export function drawOrbits(model, { portrait, equilibria }) {
   const [main] = portrait.orbits;
   const label = (name) => own(model.labels, name) ?? name;
-  const series = model.states.map((name, index) =>
+  const series = model.states.filter((name) => own(main.state, name)).map((name, index) =>
     line(main.time, main.state[name], literal(name), { color: COLOURS[index % COLOURS.length], width: 1.5 }),
   );
-  const [x, y] = model.states;
+  const [x, y] = portrait.states;
   const range = (name) => {
     const [low, high] = portrait.window[name];
     return { range: [low - 0.03 * (high - low), high] };

@@ -106,3 +106,12 @@ def test_a_branch_goes_on_along_a_switch():
     assert (free["value"][0], sliding["value"][-1]) == pytest.approx((0.6, 0.6), rel=1e-5)
     assert sliding["state"]["y"] == pytest.approx(np.array(sliding["value"]) - 0.2, abs=1e-9)
     assert all(sliding["stable"][:-1])
+
+
+def test_an_imported_state_is_a_population_only_at_values_that_keep_it_non_negative(tmp_path):
+    (path := tmp_path / "leak.ode").write_text("par i=1\nv'=i-v\ninit v=1\n")
+    assert sweep.inspect(path)["attractor"]["regime"] == "E2"
+    assert sweep.inspect(path, v=-1)["attractor"]["regime"] == "equilibrium"
+    assert sweep.inspect(path, i=-2)["attractor"]["mean"]["v"] == pytest.approx(-2)
+    (line,) = sweep.branch(path, "i=-1:1")["branches"]
+    assert min(line["state"]["v"]) == pytest.approx(-1)
