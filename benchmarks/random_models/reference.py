@@ -12,7 +12,7 @@ from benchmarks.random_models.orbit import Orbit, Unsettled, Window
 from benchmarks.random_models.scheme import LAGGED, Scheme
 
 MAX_STEPS = 200_000
-MAX_TIME = 1e22
+MAX_TIME = 1e30
 AGREE = 1e-4  # two windows agree to this share of each state's size
 FLAT = 2e-5  # a survivor at rest moves less than this in a window
 NOISE = 1e-7  # and less than this is the solver's error

@@ -46,12 +46,18 @@ class Stage(NamedTuple):
     trends: bool = False
 
 
+class Options(NamedTuple):
+    watch_groups: bool = True  # a cell is set aside when a group needs logarithms
+    search: bool = True  # for cycles, which is no use where the answer is known to be a steady state
+    jump: bool = True  # towards a cycle, which skips a part of the orbit that a tally would count
+
+
 @dataclass(frozen=True)
 class Referee:
     engine: Engine
     settings: Settings
     answers: Answers
-    watch_groups: bool = True  # a cell is set aside when a group needs logarithms
+    options: Options
 
     def play(self, stage: Stage, cells: Cells) -> Iterator[tuple[Stage, Cells]]:
         before = Moment(cells.orbit.state, cells.orbit.time, cells.orbit.steps)
@@ -74,7 +80,8 @@ class Referee:
 
     def _ready_to_search(self, cells: Cells, before: Moment) -> Rows:
         structure, rtol = self.engine.structure, self.settings.rtol
-        ready = (cells.orbit.steps >= (PLANAR_PATIENCE if structure.planar else PATIENCE)) & structure.can_oscillate
+        ready = cells.orbit.steps >= (PLANAR_PATIENCE if structure.planar else PATIENCE)
+        ready &= structure.can_oscillate and self.options.search
         if structure.planar or cells.trends is None:
             return ready & turned_round(structure, cells, before.state, rtol).any(axis=0) if ready.any() else ready
         # An outbreak or a pulse turns round once, which is no reason to compile laps with perturbations.
@@ -105,7 +112,10 @@ class Referee:
             irregular.judge_spent(structure, cells, self.answers, self._open(cells) & spent)
         trouble.judge_exhausted(engine, cells, before, self.answers, self._open(cells) & (own | spent))
         own &= self._open(cells)
-        shooting.follow_returns(structure, self.settings, cells, lap, newton, returned & own, predicted)
+        # A history cannot be put back on its level after a jump.
+        may_jump = self.options.jump and not (structure.delays and structure.conserved)
+        target = newton if may_jump else np.zeros_like(newton)
+        shooting.follow_returns(structure, self.settings, cells, lap, target, returned & own, predicted)
         assign(watch.returned & ~watch.fresh, (search.closest, np.minimum(search.closest, lap.gap)))
         return cells, self._end_overdue(cells, own & ~watch.fresh & (orbit.steps >= search.deadline))
 
@@ -133,7 +143,7 @@ class Referee:
         assign(own, (peak, np.fmax(peak, reach)))
         trouble.judge_runaway(structure, cells, before, self.answers, own)
         vanishing = vanishing_together(structure, cells, before)
-        if cells.notes.signed is not None and self.watch_groups:
+        if cells.notes.signed is not None and self.options.watch_groups:
             rare = rare_groups.needing_logarithms(structure, cells, before)
             self.answers.begin_again(*take((cells.index, rare, peak), own & rare.any(axis=0)))
         stable = judge_steady(self.engine, cells, self.answers, own & self._open(cells), vanishing, curious)

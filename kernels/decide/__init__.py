@@ -5,13 +5,11 @@ signs, and `orbits` runs the rounds.
 """
 
 from collections.abc import Mapping
-from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kernels.decide.forms import decide_rewritten
 from kernels.decide.orbits import Run, engine_for
 from kernels.decide.tallies import decide_with_tallies
 from kernels.errors import InputError
@@ -33,5 +31,5 @@ def decide(model: Model, values: Mapping[str, ArrayLike], settings: Settings, de
     )
     # Numerical trouble is an answer for a cell, and every test is written so that NaN fails it.
     with running_on(device), np.errstate(all="ignore"):
-        classify = partial(decide_rewritten, Run(settings, device, on_gpu))
-        return decide_with_tallies(classify, as_equations(model), dict(zip(defaults, columns, strict=True)))
+        run = Run(settings, device, on_gpu)
+        return decide_with_tallies(run, as_equations(model), dict(zip(defaults, columns, strict=True)))

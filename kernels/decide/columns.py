@@ -1,6 +1,5 @@
 """What the passes hand to each other: a column of values for each start and parameter, and an outcome."""
 
-from collections.abc import Callable
 from dataclasses import fields
 
 import numpy as np
@@ -9,7 +8,6 @@ from kernels.models.model import Model
 from kernels.outcome import Outcome, Regime
 
 Columns = dict[str, np.ndarray]
-Classify = Callable[[Model, Columns], Outcome]
 
 STEADY = (Regime.E0, Regime.E1, Regime.E2, Regime.equilibrium)
 VALUES = ("minimum", "maximum", "mean")  # the entries of an outcome that have a row a state

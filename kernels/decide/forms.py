@@ -16,7 +16,7 @@ from kernels.decide.orbits import Run, decide_orbits
 from kernels.models.model import EquationModel, Model
 from kernels.outcome import Outcome
 from kernels.structure.mirrors import sign_name, with_signs
-from kernels.structure.signs import bounds
+from kernels.structure.signs import value_of
 from kernels.structure.simplices import Simplices, find_simplices, rest_name, with_rests
 from kernels.structure.structure import one_signed_states
 from kernels.structure.switches import WIDTH, layer_units, regularised, thresholds
@@ -38,7 +38,7 @@ def decide_rewritten(run: Run, model: Model, columns: Columns) -> Outcome:
     }
     outcome = _decide_shares(run, continuous, columns | layers)
     for threshold in thresholds(model):
-        value = bounds(threshold.value, {name: (column, column) for name, column in columns.items()})[0]
+        value = value_of(threshold.value, columns)
         _onto_switch(
             model, outcome, threshold.state, value, 1.001 * width * (2 * np.abs(value) + layers[threshold.unit])
         )

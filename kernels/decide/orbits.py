@@ -1,15 +1,15 @@
 """Running the rounds on a model's cells, and again in logarithms on those in which a group became very rare."""
 
 import threading
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 
 from kernels.attractors.answers import Answers
 from kernels.attractors.cells import Cells, new_cells
 from kernels.attractors.cohorts import play_out
-from kernels.attractors.rounds import Referee
+from kernels.attractors.rounds import Options, Referee
 from kernels.compiled.engine import Engine
 from kernels.decide.columns import STEADY, Columns, cell_count, chosen_cells, overwrite, part_of
 from kernels.models.model import Model
@@ -32,6 +32,10 @@ class Run:
     settings: Settings
     device: Any
     on_gpu: bool
+    options: Options = field(default_factory=Options)
+
+    def with_options(self, **changes: bool) -> Self:
+        return replace(self, options=self.options._replace(**changes))
 
 
 def engine_for(model: Model, device: Any, *, on_gpu: bool, rare: tuple[str, ...] = ()) -> Engine:
@@ -46,13 +50,17 @@ def engine_for(model: Model, device: Any, *, on_gpu: bool, rare: tuple[str, ...]
 
 
 def decide_orbits(run: Run, model: Model, columns: Columns, rare: tuple[str, ...] = ()) -> Outcome:
-    answers = _rounds(run, model, columns, rare, watch_groups=True)
+    answers = _rounds(run, model, columns, rare)
     for flags, chosen in answers.set_aside():
         group = tuple(name for name, flag in zip(model.states, flags, strict=True) if flag)
         part = chosen_cells(columns, chosen)
         again = decide_orbits(run, model, part | _seeded(model, part, group, answers.peak[:, chosen]), rare + group)
         if (unanswered := np.isin(again.regime, (Regime.failed, Regime.undecided))).any():
-            _fall_back(again, unanswered, _rounds(run, model, chosen_cells(part, unanswered), rare, watch_groups=False))
+            _fall_back(
+                again,
+                unanswered,
+                _rounds(run.with_options(watch_groups=False), model, chosen_cells(part, unanswered), rare),
+            )
         overwrite(answers.outcome, chosen, again)
     return answers.outcome
 
@@ -74,7 +82,7 @@ def _seeded(model: Model, columns: Columns, group: tuple[str, ...], peak: np.nda
     }
 
 
-def _rounds(run: Run, model: Model, columns: Columns, rare: tuple[str, ...], *, watch_groups: bool) -> Answers:
+def _rounds(run: Run, model: Model, columns: Columns, rare: tuple[str, ...]) -> Answers:
     engine = engine_for(model, run.device, on_gpu=run.on_gpu, rare=rare)
     structure = engine.structure
     answers = Answers(structure, cell_count(columns))
@@ -92,5 +100,5 @@ def _rounds(run: Run, model: Model, columns: Columns, rare: tuple[str, ...], *, 
         cells, usable = new_cells(structure, run.settings, index, parameters, start, lags), answers.pending(index)
         return cells if usable.all() else take(cells, usable)
 
-    play_out(Referee(engine, run.settings, answers, watch_groups), cell_count(columns), admit)
+    play_out(Referee(engine, run.settings, answers, run.options), cell_count(columns), admit)
     return answers

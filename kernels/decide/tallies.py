@@ -1,7 +1,8 @@
 """Tallies, such as a cumulative catch: the rest of the model is decided without them, and then what becomes of each.
 
-A tally whose rate keeps one sign on the attractor drifts, and costs nothing more. The limit of any other depends on the
-whole way there, so those cells are run again with it. One whose limit is not found is left as NaN.
+A tally whose rate keeps one sign on the attractor drifts, and one that completes a conserved total has what the rest
+leave of it. Neither costs a step. The limit of any other depends on the whole way there, so those cells are run again
+with it. One whose limit is not found is left as NaN.
 """
 
 from dataclasses import fields, replace
@@ -9,11 +10,15 @@ from dataclasses import fields, replace
 import numpy as np
 
 from kernels.attractors.answers import blank_outcome, steady_regime
-from kernels.decide.columns import STEADY, VALUES, Classify, Columns, cell_count, chosen_cells, overwrite, survivor_bit
-from kernels.models.expression import Apply, Name
+from kernels.decide.columns import STEADY, VALUES, Columns, cell_count, chosen_cells, overwrite, survivor_bit
+from kernels.decide.forms import decide_rewritten
+from kernels.decide.orbits import Run
+from kernels.models.expression import Apply, Expression, Name
 from kernels.models.model import EquationModel, Model
 from kernels.outcome import Failure, Outcome, Regime
-from kernels.structure.signs import bounds
+from kernels.structure.algebra import magnitude
+from kernels.structure.conserved import conserved_quantities
+from kernels.structure.signs import bounds, value_of
 from kernels.structure.tallies import tally_states
 from kernels.structure.trees import ZERO, names_in, restricted
 
@@ -21,36 +26,36 @@ from kernels.structure.trees import ZERO, names_in, restricted
 SLACK, SLACK_AT_ZERO = 1e-4, 1e-8
 # A rate's mean is not 0 if it is this share of the range of its running mean, on a cycle and on any other attractor.
 CYCLE_BIAS, IRREGULAR_BIAS = 1e-3, 0.25
+# What the rest leave of a total has enough digits if it is this share of that total.
+REMAINDER = 0.03
 HUGE = 1e100  # what a drifting tally has passed, to one that reads it
 
 _CYCLES = (Regime.limit_cycle, Regime.neutral_cycle)
 _IRREGULAR = (Regime.torus, Regime.chaos)
+_LEAK = "leak of a tally"
 
 
-def decide_with_tallies(classify: Classify, model: Model, columns: Columns) -> Outcome:
+def decide_with_tallies(run: Run, model: Model, columns: Columns) -> Outcome:
     tallies = tally_states(model)
-    outcome = _decide_apart(classify, model, columns, tallies)
+    outcome = _decide_apart(run, model, columns, tallies)
     diverged = outcome.regime == Regime.diverged
     if diverged.any() and len(more := tally_states(model, compounding=True)) > len(tallies):
-        again = _decide_apart(classify, model, chosen_cells(columns, diverged), more)
-        overwrite(outcome, diverged, again)
+        overwrite(outcome, diverged, _decide_apart(run, model, chosen_cells(columns, diverged), more))
     return outcome
 
 
-def _decide_apart(classify: Classify, model: Model, columns: Columns, tallies: list[str]) -> Outcome:
+def _decide_apart(run: Run, model: Model, columns: Columns, tallies: list[str]) -> Outcome:
     if not tallies:
-        return classify(model, columns)
+        return decide_rewritten(run, model, columns)
     assert isinstance(model, EquationModel)
     core = restricted(model, [name for name in model.states if name not in tallies])
-    return _Fates(classify, model, columns, tallies, _widened(classify(core, columns), core, model)).outcome()
+    return _Fates(run, model, columns, tallies, _widened(decide_rewritten(run, core, columns), core, model)).outcome()
 
 
 def _widened(outcome: Outcome, core: Model, model: Model) -> Outcome:
     """With a row for every state of the model, and its bits for the survivors."""
-    rows, blank = (
-        [model.states.index(name) for name in core.states],
-        blank_outcome(len(model.states), len(outcome.regime)),
-    )
+    rows = [model.states.index(name) for name in core.states]
+    blank = blank_outcome(len(model.states), len(outcome.regime))
     for each in VALUES:
         getattr(blank, each)[rows] = getattr(outcome, each)
     for name in core.populations:
@@ -62,41 +67,62 @@ def _widened(outcome: Outcome, core: Model, model: Model) -> Outcome:
 class _Fates:
     """Fills in the tallies' rows of an outcome. Masks and `drift` have a row a tally."""
 
-    def __init__(self, classify: Classify, model: EquationModel, columns: Columns, tallies: list[str], rest: Outcome):
-        self.classify, self.model, self.columns, self.tallies, self.rest = classify, model, columns, tallies, rest
-        self.rows = [model.states.index(name) for name in tallies]
+    def __init__(self, run: Run, model: EquationModel, columns: Columns, tallies: list[str], rest: Outcome):
+        self.run, self.model, self.columns, self.rest = run, model, columns, rest
+        self.tallies, self.rows = tallies, [model.states.index(name) for name in tallies]
         self.drift = np.zeros((len(tallies), cell_count(columns)))  # 1 upwards, -1 downwards
-        self.steady, self.cycling, self.irregular = (
-            np.isin(rest.regime, each) for each in (STEADY, _CYCLES, _IRREGULAR)
-        )
-        self.heteroclinic = rest.regime == Regime.heteroclinic
+        self.steady, self.cycling = np.isin(rest.regime, STEADY), np.isin(rest.regime, _CYCLES)
+        self.irregular, self.heteroclinic = np.isin(rest.regime, _IRREGULAR), rest.regime == Regime.heteroclinic
         self.attracted = self.steady | self.cycling | self.irregular | self.heteroclinic
 
     def outcome(self) -> Outcome:
+        self._complete_totals()
         ceasing = self._read_signs()
-        compounding = np.array([name in names_in(self.model.rates[row]) for name, row in self._tallies()])[:, None]
-        self._measure_bias((self.drift == 0) & ~ceasing & ~compounding & (self.cycling | self.irregular))
+        compounding = np.array([[name in names_in(self._rate(name))] for name in self.tallies])
+        self._measure_bias(self._open() & ~ceasing & ~compounding & (self.cycling | self.irregular))
         untried = self.steady | self.cycling | (ceasing & self.irregular)
         # One that adds up another must wait for that one's limit.
-        while (wanted := untried & (self.drift == 0) & ~self._reading(np.isnan(self.rest.mean[self.rows]))).any():
-            self._find_limits(wanted)
+        while (wanted := untried & self._open() & ~self._reading(self._unknown())).any():
+            self._find_limits(self.run.with_options(search=False), wanted & self.steady)
+            self._find_limits(self.run.with_options(jump=False), wanted & ~self.steady)
             self._read_signs()
             untried = untried & ~wanted
         return self._labelled()
 
-    def _tallies(self) -> list[tuple[str, int]]:
-        return list(zip(self.tallies, self.rows, strict=True))
+    def _rate(self, tally: str) -> Expression:
+        return self.model.rates[self.model.states.index(tally)]
+
+    def _unknown(self) -> np.ndarray:
+        return np.isnan(self.rest.mean[self.rows])
+
+    def _open(self) -> np.ndarray:
+        return self._unknown() & (self.drift == 0)
+
+    def _complete_totals(self) -> None:
+        """At a steady state, such as the recovered after an outbreak."""
+        states, nothing = self.model.states, dict.fromkeys(self.model.states, np.zeros(()))
+        for total in (each.expression for each in conserved_quantities(self.model) if not each.squared):
+            if len(own := names_in(total) & set(self.tallies)) != 1:
+                continue
+            (name,) = own
+            without = self.columns | dict(zip(states, self.rest.mean, strict=True)) | {name: np.zeros(())}
+            left = value_of(total, self.columns) - value_of(total, without)
+            weight = value_of(total, self.columns | nothing | {name: np.ones(())})
+            weight = weight - value_of(total, self.columns | nothing)
+            known = self.steady & (np.abs(left) >= REMAINDER * value_of(magnitude(total), self.columns))
+            for each in VALUES:
+                np.copyto(getattr(self.rest, each)[states.index(name)], left / weight, where=known)
 
     def _read_signs(self) -> np.ndarray:
         """Marks the tallies whose rate has one sign on the attractor. Returns those whose rate is 0 there."""
         box = {name: (column, column) for name, column in self.columns.items()}
         box |= {name: self._extent(row) for row, name in enumerate(self.model.states)}
-        ceasing = np.zeros(self.drift.shape, bool)
-        for number, (name, row) in enumerate(self._tallies()):
-            low, high = bounds(self.model.rates[row], box)
+        ceasing, still_open = np.zeros(self.drift.shape, bool), self._open()
+        for number, name in enumerate(self.tallies):
+            low, high = bounds(self._rate(name), box)
             # Round a heteroclinic cycle, a rate that is 0 at one saddle still adds up at the others.
             sign = np.where(self.heteroclinic, 1.0 * (low >= 0) - (high <= 0), 1.0 * (low > 0) - (high < 0))
-            self.drift[number] = np.where(self.attracted & (self.drift[number] == 0), sign, self.drift[number])
+            self.drift[number] += np.where(self.attracted & still_open[number], sign, 0.0)
             ceasing[number] = (low == 0) & (high == 0)
             up, down = self.drift[number] > 0, self.drift[number] < 0
             box[name] = np.where(up, HUGE, box[name][0]), np.where(down, -HUGE, box[name][1])
@@ -106,67 +132,64 @@ class _Fates:
         low, high, name = self.rest.minimum[row], self.rest.maximum[row], self.model.states[row]
         start = np.abs([self.columns[each] for each in self.model.states if each not in self.tallies])
         slack = 0.0 if name in self.model.populations else SLACK_AT_ZERO * np.fmax(start.max(axis=0), np.abs(high))
+        # A state that is exactly 0 throughout is lost, whether or not it is declared.
+        slack = np.where((low == 0) & (high == 0), 0.0, slack)
         return low - SLACK * np.abs(low) - slack, high + SLACK * np.abs(high) + slack
 
     def _measure_bias(self, wanted: np.ndarray) -> None:
         """A tally that leaks, z' = rate - leak z, is a running mean of its rate, and has an attractor."""
-        chosen = np.asarray(wanted.any(axis=0))
+        chosen, rest = np.asarray(wanted.any(axis=0)), self.rest
         if not chosen.any():
             return
-        rest = self.rest
         pace = np.where(self.cycling, 1 / rest.period, np.fmax(rest.exponent, 100 * rest.exponent_error))
-        found = self._run_with(wanted, chosen, pace)
+        found = self._run_with(self.run, wanted, chosen, pace)
         low, high, mean = (getattr(found, each)[self.rows] for each in VALUES)
         least = np.where(self.cycling[chosen], CYCLE_BIAS, IRREGULAR_BIAS) * (high - low)
-        biased = wanted[:, chosen] & (
-            (np.abs(mean) > least) | (low * high > 0) | (np.fmin(-low, high) < 1e-6 * (high - low))
-        )
-        self.drift[:, chosen] += np.where(biased, np.sign(mean), 0.0)
+        one_signed = np.fmin(-low, high) < 1e-6 * (high - low)
+        self.drift[:, chosen] += np.where(wanted[:, chosen] & ((np.abs(mean) > least) | one_signed), np.sign(mean), 0.0)
 
-    def _find_limits(self, wanted: np.ndarray) -> None:
+    def _find_limits(self, run: Run, wanted: np.ndarray) -> None:
         """All together; and then one at a time, in the cells where one of them had no limit."""
-        left = wanted & self._try_limits(wanted) & (wanted.sum(axis=0) > 1)
+        if not wanted.any():
+            return
+        left = wanted & self._try_limits(run, wanted) & (wanted.sum(axis=0) > 1)
         for number in np.flatnonzero(left.any(axis=1)):
-            self._try_limits(left & (np.arange(len(left)) == number)[:, None])
+            self._try_limits(run, left & (np.arange(len(left)) == number)[:, None])
 
-    def _try_limits(self, wanted: np.ndarray) -> np.ndarray:
+    def _try_limits(self, run: Run, wanted: np.ndarray) -> np.ndarray:
         """Returns the cells in which that found none."""
-        chosen, rest = np.asarray(wanted.any(axis=0)), self.rest
-        counted = wanted | ~np.isnan(rest.mean[self.rows])
-        found = self._run_with(counted, chosen, np.zeros(len(chosen)))
+        chosen = np.asarray(wanted.any(axis=0))
+        found = self._run_with(run, wanted | ~self._unknown(), chosen, np.zeros(len(chosen)))
         alike = np.zeros_like(chosen)
         for kinds, cells in ((STEADY, self.steady), (_CYCLES, self.cycling), (_IRREGULAR, self.irregular)):
             alike[chosen] |= np.isin(found.regime, kinds) & cells[chosen]
-        for number, row in enumerate(self.rows):
+        for row, cells in zip(self.rows, wanted & alike, strict=True):
             for each in VALUES:
-                getattr(rest, each)[row, wanted[number] & alike] = getattr(found, each)[
-                    row, (wanted[number] & alike)[chosen]
-                ]
+                getattr(self.rest, each)[row, cells] = getattr(found, each)[row, cells[chosen]]
         # Where the rest decays as 1/t, its tally grows as log t.
-        self.drift[:, chosen] += (
-            wanted[:, chosen] & (wanted[:, chosen].sum(axis=0) == 1) & (found.regime == Regime.diverged)
-        )
+        alone = wanted[:, chosen] & (wanted[:, chosen].sum(axis=0) == 1)
+        self.drift[:, chosen] += alone & (found.regime == Regime.diverged)
         return chosen & ~alike
 
     def _reading(self, marked: np.ndarray) -> np.ndarray:
-        """The tallies that read a marked one, directly or not."""
+        """The tallies that read another that is marked, directly or not."""
         reading = np.zeros_like(marked)
-        for number, row in enumerate(self.rows):
-            read = np.isin(self.tallies, list(names_in(self.model.rates[row]) - {self.tallies[number]}))
+        for number, name in enumerate(self.tallies):
+            read = np.isin(self.tallies, list(names_in(self._rate(name)) - {name}))
             reading[number] = (marked | reading)[read].any(axis=0)
         return reading
 
-    def _run_with(self, counted: np.ndarray, chosen: np.ndarray, leak: np.ndarray) -> Outcome:
+    def _run_with(self, run: Run, counted: np.ndarray, chosen: np.ndarray, leak: np.ndarray) -> Outcome:
         """The whole model in the chosen cells, with the other tallies held at 0. One program serves every use."""
-        model, columns, rates = self.model, self.columns | {"leak of a tally": leak}, list(self.model.rates)
+        model, columns, rates = self.model, self.columns | {_LEAK: leak}, list(self.model.rates)
         for name, row, flags in zip(self.tallies, self.rows, counted, strict=True):
-            gain, loss = Name(f"{name} counts"), Apply("*", (Name("leak of a tally"), Name(name)))
-            rates[row] = Apply("-", (Apply("where", (gain, rates[row], ZERO)), loss))
-            columns |= {gain.name: 1.0 * flags, name: np.where(flags & (leak == 0), columns[name], 0.0)}
+            counts, loss = Name(f"{name} counts"), Apply("*", (Name(_LEAK), Name(name)))
+            rates[row] = Apply("-", (Apply("where", (counts, rates[row], ZERO)), loss))
+            columns |= {counts.name: 1.0 * flags, name: np.where(flags & (leak == 0), columns[name], 0.0)}
         parameters = {name: model.parameters.get(name, 0.0) for name in columns if name not in model.initial}
         populations = tuple(name for name in model.populations if name not in self.tallies)
         whole = replace(model, rates=tuple(rates), parameters=parameters, populations=populations, equations={})
-        found = self.classify(whole, chosen_cells(columns, chosen))
+        found = decide_rewritten(run, whole, chosen_cells(columns, chosen))
         self.rest.steps[chosen] = np.minimum(self.rest.steps[chosen] + found.steps.astype(float), 2**32 - 1)
         return found
 

@@ -66,6 +66,12 @@ def bounds(
     return of(expression)
 
 
+def value_of(expression: Expression, values: Mapping[str, ArrayLike]) -> np.ndarray:
+    """For each cell, under a constant history. It is NaN where a function is only bounded here, as a sine is."""
+    low, high = bounds(expression, {name: (value, value) for name, value in values.items()})
+    return np.where(low == high, low, np.nan)
+
+
 def _operate(operation: str, *arguments: Bounds) -> tuple[ArrayLike, ArrayLike]:
     (low, high), last = arguments[0], arguments[-1]
     match operation:
