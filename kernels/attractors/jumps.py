@@ -9,7 +9,7 @@ import numpy as np
 from kernels.attractors.cells import Cells, assign
 from kernels.attractors.memory import NARROWEST
 from kernels.attractors.returns import Return, dot, in_frame, length, times
-from kernels.attractors.search import anchor, greatest_share
+from kernels.attractors.search import BRISK, RARE, anchor, decline, greatest_share
 from kernels.stepping import ring
 from kernels.stepping.state import Rows
 from kernels.structure.structure import Structure
@@ -87,11 +87,22 @@ def plan_jump(structure: Structure, cells: Cells, lap: Return, newton: Rows) -> 
     )
     plain = structure.positive & ~structure.logs
     positive = (~plain | (shift_of_state(cells, lap, along) >= -0.5 * cells.orbit.state)).all(axis=0)
-    # While a population on its way out can account for the gap, the gap says nothing of where a cycle is.
     if not structure.planar:
-        fading = (cells.search.lap.weights == 0) & (greatest_share(structure, cells) > FADING * lap.gap)
-        worthwhile &= ~(fading.any(axis=0) & (np.abs(1 - leading) < FADING))
+        worthwhile &= ~_pushed_along_a_family(structure, cells, lap)
     return along, worthwhile & slowest & (safe | is_flipping(cells, lap)) & positive
+
+
+def _pushed_along_a_family(structure: Structure, cells: Cells, lap: Return) -> Rows:
+    """A population on its way out can account for the gap, and the others' multiplier is all but 1.
+
+    They may lie in a family of closed orbits, where a jump would change the answer.
+    """
+    share, counted = greatest_share(structure, cells), cells.search.lap.weights > 0
+    units = (np.abs(lap.multipliers - 1) < FADING).sum(axis=0)
+    left_out = ~counted & (share > FADING * lap.gap) & (units > 0)
+    # One that is still counted has a multiplier of 1 itself.
+    leaving = counted & structure.positive & (share < 1e3 * RARE) & (decline(structure, cells) < -BRISK) & (units > 1)
+    return (left_out | leaving).any(axis=0)
 
 
 def shift_of_state(cells: Cells, lap: Return, along: Rows) -> Rows:
