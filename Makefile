@@ -3,8 +3,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+PYTEST := $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
-.PHONY: atlas test lint benchmark
+.PHONY: atlas test test-slow lint benchmark
 
 atlas: $(VENV)/package.done
 	@mkdir -p out
@@ -12,7 +13,10 @@ atlas: $(VENV)/package.done
 	@echo "The map is in out/atlas.zarr, and its picture in out/atlas.png."
 
 test: $(VENV)/test.done
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+	$(PYTEST) -m "not slow"
+
+test-slow: $(VENV)/test.done
+	$(PYTEST) -m slow
 
 lint: $(VENV)/test.done $(VENV)/lint.done
 	$(BIN)/ruff check .

@@ -14,6 +14,7 @@ from kernels.structure.structure import ABSENT, Structure
 END_OF_TIME = 1e200
 EXPLOSIVE_RATE = 1e100
 ABYSS = 1e10  # e-folds
+CALM = 1e3  # a rate times the orbit's age; at a pole it is far more
 # A population is negative once it is below 0 by this share of its peak, which is more than a solver's error.
 NEGATIVE = 1e-6
 # A logarithm that falls this many times faster than it has on average has no time left.
@@ -67,7 +68,8 @@ def judge_exhausted(engine: Engine, cells: Cells, before: Moment, answers: Answe
         reason[stalled] = _why_stalled(engine, take(cells, stalled))
         # Nothing has failed where logarithms, or the rates late in a stiff run, have only run out of digits.
         abyss = (structure.logs & (orbit.state < -ABYSS) & (orbit.state > ABSENT)).any(axis=0)
-        failed = stalled & ~abyss & ((cells.notes.born == 0) | (reason == Failure.not_a_number))
+        calm = (np.abs(orbit.rate) * orbit.time < CALM * units(structure, cells)).all(axis=0)
+        failed = stalled & ~abyss & ~(calm & (cells.notes.born > 0) & (reason == Failure.step_too_small))
         answers.no_attractor(cells.index[stalled], Regime.undecided)
         answers.no_attractor(cells.index[failed], Regime.failed, reason[failed])
     ended = eligible & ~stalled & (orbit.time >= END_OF_TIME)

@@ -31,6 +31,7 @@ def test_each_example_job_is_a_valid_plane(job):
     assert len(plan_job(job).layout.shape) == 2
 
 
+@pytest.mark.slow
 def test_a_paper_is_repeated_with_the_claims_that_the_gallery_shows(tmp_path):
     ended = reproduce("lajmiri", "-o", tmp_path, "--cells", "8", "--workers", "1")
     assert ended.returncode == 0, ended.stderr

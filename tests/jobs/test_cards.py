@@ -58,6 +58,7 @@ def assert_same_map(path, whole):
     xr.testing.assert_allclose(read(path), whole, rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_a_run_spreads_over_the_cards_and_never_starts_jax_itself(tmp_path, used, whole):
     options = ["-o", "map.zarr", "--device=gpu", "--tile-cells=30"]
     ended = python("-c", RUN, "run", write_job(tmp_path), *options, folder=tmp_path)
@@ -66,6 +67,7 @@ def test_a_run_spreads_over_the_cards_and_never_starts_jax_itself(tmp_path, used
     assert_same_map(tmp_path / "map.zarr", whole)
 
 
+@pytest.mark.slow
 def test_the_service_spreads_over_the_cards(tmp_path, used, whole):
     with serving(tmp_path, "--device=gpu", "--tile-cells=30") as service:
         until(lambda: service.http.get("health").json()["workers"] == 2, "both workers")

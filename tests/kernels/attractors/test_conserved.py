@@ -17,6 +17,7 @@ def test_a_closed_model_has_the_exponent_of_its_level():
     assert outcome.exponent == pytest.approx(expected, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_a_clock_of_two_states_drives_a_limit_cycle():
     """1/x obeys a linear equation, so the exponent is -r."""
     equations = {"x": "r*x*(1 - x/(1 + 0.3*c))", "c": "-2*pi*s", "s": "2*pi*c"}

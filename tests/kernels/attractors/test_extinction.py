@@ -16,6 +16,7 @@ def test_a_state_that_cannot_reach_zero_comes_back_from_either_side():
     assert outcome.mean[0] == pytest.approx(np.sign(starts))
 
 
+@pytest.mark.slow
 def test_young_and_adults_come_back_together():
     """The troughs are far below 1e-40. The periods are from DOP853 in log x, log A and J/A."""
     equations = {"x": "0.5*x*(1 - x/K) - x*A/(1 + x)", "J": "x*A/(1 + x) - 1.2*J", "A": "J - 0.2*A"}
@@ -27,6 +28,7 @@ def test_young_and_adults_come_back_together():
     assert classify(model, {"K": 400}).period == pytest.approx([5704.590], rel=1e-5)
 
 
+@pytest.mark.slow
 def test_a_group_that_nobody_declared_comes_back_too():
     """Once the poison has gone, b = 2 gives A = 5/6."""
     equations = {"J": "2*A - 1.5*J", "A": "J - (0.5 + p)*A - A^2", "p": "-decay*p"}

@@ -56,6 +56,7 @@ def test_a_lap_that_nearly_closes_is_not_trusted_where_the_pace_depends_on_the_r
     assert outcome.exponent == pytest.approx(-2 * k, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_two_oscillators_make_a_torus_unless_they_resonate():
     outcome = classify(OSCILLATORS, {"growth": [0.25, 0.25, -0.1], "pace": [2**0.5, 1.5, 2**0.5]})
     assert regimes(outcome) == ["torus", "neutral_cycle", "limit_cycle"]
@@ -71,6 +72,7 @@ def test_three_competitors_cycle_neutrally_only_on_the_boundary():
     assert outcome.mean[:, 1] == pytest.approx([1 / 3] * 3, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_a_species_is_lost_from_a_cycle_when_its_invasion_rate_is_negative():
     model = written(
         {"x": "x*(1 - x/4) - x*y/(1 + x) - 0.2*x*z", "y": "y*(x/(1 + x) - 0.4)", "z": "z*(0.2*x - d)"},
@@ -86,6 +88,7 @@ def test_a_species_is_lost_from_a_cycle_when_its_invasion_rate_is_negative():
     assert (outcome.maximum[2, 0], outcome.exponent[0]) == pytest.approx((0, -1e-3), rel=0.02)
 
 
+@pytest.mark.slow
 def test_a_conserved_total_does_not_make_a_cycle_neutral():
     model = written(
         {
@@ -116,6 +119,7 @@ def test_a_cycle_slows_as_it_nears_a_homoclinic_orbit_and_then_is_gone():
     )
 
 
+@pytest.mark.slow
 def test_a_slowly_damped_spiral_is_no_cycle():
     outcome = classify(named("infected-proportional-refuge"), {"m": 0.85})
     assert regimes(outcome) == ["E2"]

@@ -18,6 +18,7 @@ def test_three_competitors_take_turns_for_ever_longer():
     assert np.isnan([*outcome.mean[0, 1:], *outcome.period[1:]]).all()
 
 
+@pytest.mark.slow
 def test_shares_stay_a_whole_where_the_equations_would_magnify_an_error_in_their_sum():
     """Rock, paper and scissors, with 1 for a loss and w for a win (Hofbauer and Sigmund 1998, theorem 7.7.2)."""
     mean = "(w - 1)*(x*y + y*z + z*x)"

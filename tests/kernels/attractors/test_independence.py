@@ -35,6 +35,7 @@ def test_neighbours_change_nothing_even_when_they_fail():
         np.testing.assert_array_equal(each[..., ::2], getattr(together, name)[..., chosen], name)
 
 
+@pytest.mark.slow
 def test_a_gpus_block_sizes_give_the_same_answers():
     values = plane(200)
     wide = decide(MODEL, values, Settings(), find_device("cpu"), on_gpu=True)

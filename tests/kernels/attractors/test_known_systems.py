@@ -42,6 +42,7 @@ def test_food_chain():
     assert outcome.survivors[2] == 7
 
 
+@pytest.mark.slow
 def test_van_der_pol_from_weak_to_stiff():
     outcome = classify(named("van-der-pol"), {"mu": [-1, 1, 1000, 1e-3, -1], "x": [0.5, 2, 2, 1, 3]})
     assert regimes(outcome) == ["equilibrium", *["limit_cycle"] * 3, "diverged"]

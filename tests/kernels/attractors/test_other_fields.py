@@ -17,6 +17,7 @@ from tests.kernels.attractors.systems import (
 )
 
 
+@pytest.mark.slow
 def test_brusselator():
     outcome = classify(BRUSSELATOR, {"b": [1.9999, 2.0001, 3, 2]})
     assert regimes(outcome)[:2] == ["equilibrium", "limit_cycle"]
@@ -26,6 +27,7 @@ def test_brusselator():
     assert regimes(outcome)[3] in ("equilibrium", "undecided")
 
 
+@pytest.mark.slow
 def test_oregonator():
     def rates(x, y, z):
         return 77.27 * (y + x * (1 - 8.375e-6 * x - y)), (z - (1 + x) * y) / 77.27, 0.161 * (x - z)
@@ -47,6 +49,7 @@ def test_an_endemic_state_keeps_its_total():
     assert outcome.mean[:, 0] == pytest.approx([1 / 2, 1 / 22, 10 / 22], rel=1e-4)
 
 
+@pytest.mark.slow
 def test_hodgkin_huxley():
     def rates(v, m, h, n):
         return (
@@ -62,6 +65,7 @@ def test_hodgkin_huxley():
     assert_cycle(outcome, 2, scipy_cycle(rates, [-65, 0.05, 0.6, 0.32], 100, 35))
 
 
+@pytest.mark.slow
 def test_goodwin_with_nine_states():
     hopf = 2 / np.cos(np.pi / 9) ** 9
     outcome = classify(GOODWIN, {"p": [hopf - 0.01, hopf + 0.01, 5]})

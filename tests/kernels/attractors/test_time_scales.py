@@ -20,6 +20,7 @@ def test_robertsons_kinetics_end_with_all_in_the_product():
     assert outcome.mean[2] == pytest.approx(1, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_a_slow_state_beside_a_fast_one_is_followed_on_its_own_time_scale():
     model = written({"x": "1e6*(y - x)", "y": "e*(1 - y) + g*y^2 + d*x"}, {"x": 3, "y": 0.5}, {"e": 0, "g": 0, "d": 0})
     slow = [1e-3, 1e-9, 1e-15, 1e-25]

@@ -21,6 +21,7 @@ def test_a_catch_drifts_or_has_its_limit():
     assert outcome.mean[1, 2:] == pytest.approx(effort[2:] * np.log(1 + 0.5 / (effort[2:] - 1)), rel=1e-5)
 
 
+@pytest.mark.slow
 def test_earnings_with_interest_drift_too():
     model = written(STOCK | {"money": "d*money + h*x"}, {"x": 0.5, "money": 0}, {"h": 0.3, "d": 0}, "x")
     outcome = classify(model, {"d": [0.05, -0.05]})
@@ -28,6 +29,7 @@ def test_earnings_with_interest_drift_too():
     assert outcome.mean[1, 1] == pytest.approx(0.3 * 0.7 / 0.05)
 
 
+@pytest.mark.slow
 def test_a_tally_on_a_cycle_drifts_only_if_its_rate_has_a_mean():
     """With c = 0.3 the tally's rate is the predator's own, so it is y less its start."""
     equations = {"x": "x*(1 - x/4) - x*y/(1 + x)", "y": "y*(x/(1 + x) - 0.3)", "net": "y*(x/(1 + x) - c)"}

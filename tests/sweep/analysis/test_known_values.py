@@ -111,6 +111,7 @@ def test_the_critical_delay(changes, delay):
         assert report["critical_delay"]["frequency"] == pytest.approx(0.402883, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_hutchinson_loses_stability_at_half_pi_and_its_cycles_are_simulated(tmp_path):
     report = sweep.branch(MODELS / "hutchinson.toml", "tau=1:2", plot=tmp_path / "diagram.png")
     (hopf,), (family,) = report["points"], report["cycles"]

@@ -135,6 +135,7 @@ def test_the_best_rent_of_a_prey_fishery_and_its_nearest_collapse(standard, tmp_
     assert both["collapse"]["distance"] == pytest.approx(1 / 95)
 
 
+@pytest.mark.slow
 def test_a_saturating_yield_is_averaged_along_the_cycle_and_not_taken_at_its_mean():
     economics = {"terms": {"yield_x": "w2*x/(w3 + x)", "rent_w2": "yield_x"}}
     cells = sweep.harvest_map(run({"w1": [0.1, 0.2]}), economics=economics)["dataset"]

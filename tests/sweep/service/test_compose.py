@@ -95,6 +95,7 @@ def stack(tmp_path_factory, unbroken):
         yield stack
 
 
+@pytest.mark.slow
 def test_a_run_goes_into_s3_from_two_workers(stack, unbroken, tmp_path):
     status, log = stack.sweep_run("s3://lab/run.zarr")
     assert status == 0, log
@@ -103,6 +104,7 @@ def test_a_run_goes_into_s3_from_two_workers(stack, unbroken, tmp_path):
     xr.testing.assert_equal(sweep.open(tmp_path / "copy.zarr").load(), sweep.open(unbroken).load())
 
 
+@pytest.mark.slow
 def test_a_job_outlasts_its_scheduler_and_unfit_workers_are_reported(stack, unbroken, tmp_path):
     service = stack.service
     id = service.submit(PLANE)

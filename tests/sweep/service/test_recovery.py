@@ -1,6 +1,7 @@
 """kill -9 in mid-job, on a service with its own local cluster."""
 
 import psutil
+import pytest
 import xarray as xr
 
 import sweep
@@ -16,6 +17,7 @@ def is_gone(process):
         return True
 
 
+@pytest.mark.slow
 def test_no_job_is_lost_with_a_worker_or_the_server(tmp_path, unbroken):
     with serving(tmp_path, *OPTIONS) as service:
         id = service.submit(PLANE)

@@ -91,6 +91,7 @@ def test_the_queue_is_bounded_and_listed_in_pages(idle, tmp_path):
         idle.client.delete(id)
 
 
+@pytest.mark.slow
 def test_schemathesis_finds_no_server_error(idle, tmp_path):
     id = idle.submit(PLANE)
     sweep.run(PLANE, idle.data / f"maps/{id}.zarr", workers=1, progress=False)

@@ -121,6 +121,7 @@ def test_submit_watch_zoom_click_and_come_back(page, service, done):
     assert axes["w3"] == {"start": pytest.approx(0.7, abs=0.01), "stop": 1.1, "num": 256, "scale": "linear"}
 
 
+@pytest.mark.slow
 def test_an_xppaut_model_with_its_curves_and_equilibria(page, service):
     page.goto(f"{service.url}/#")
     page.select_option("#model", label="Paste your own equations…")
