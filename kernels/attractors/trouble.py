@@ -13,7 +13,8 @@ from kernels.structure.structure import ABSENT, Structure
 
 END_OF_TIME = 1e200
 EXPLOSIVE_RATE = 1e100
-ABYSS = 1e10  # e-folds
+# E-folds. Below the first, rounding in a logarithm can stall the solver; below the second, it blurs a group's ratios.
+STALLING_DEPTH, BLURRING_DEPTH = 1e9, 1e10
 CALM = 1e3  # a rate times the orbit's age; at a pole it is far more
 # A population is negative once it is below 0 by this share of its peak, which is more than a solver's error.
 NEGATIVE = 1e-6
@@ -67,16 +68,16 @@ def judge_exhausted(engine: Engine, cells: Cells, before: Moment, answers: Answe
         reason = np.full(len(stalled), Failure.none)
         reason[stalled] = _why_stalled(engine, take(cells, stalled))
         # Nothing has failed where logarithms, or the rates late in a stiff run, have only run out of digits.
-        abyss = (structure.logs & (orbit.state < -ABYSS) & (orbit.state > ABSENT)).any(axis=0)
+        deep = (structure.logs & (orbit.state < -STALLING_DEPTH) & (orbit.state > ABSENT)).any(axis=0)
         calm = (np.abs(orbit.rate) * orbit.time < CALM * units(structure, cells)).all(axis=0)
-        failed = stalled & ~abyss & ~(calm & (cells.notes.born > 0) & (reason == Failure.step_too_small))
+        failed = stalled & ~deep & ~(calm & (cells.notes.born > 0) & (reason == Failure.step_too_small))
         answers.no_attractor(cells.index[stalled], Regime.undecided)
         answers.no_attractor(cells.index[failed], Regime.failed, reason[failed])
     ended = eligible & ~stalled & (orbit.time >= END_OF_TIME)
     creeping = ended & _outward(structure, cells, before).any(axis=0) if ended.any() else ended
     spent = eligible & ~stalled & (orbit.steps >= cells.notes.budget)
     # So far down, the logarithms of a group's members no longer hold their ratios.
-    blurred = eligible & (structure.logs & ~structure.factored & (orbit.state < -ABYSS)).any(axis=0)
+    blurred = eligible & (structure.logs & ~structure.factored & (orbit.state < -BLURRING_DEPTH)).any(axis=0)
     answers.no_attractor(cells.index[ended | spent | blurred], Regime.undecided)
     answers.no_attractor(cells.index[creeping], Regime.diverged)
 

@@ -3,8 +3,13 @@
 import numpy as np
 import pytest
 
+from kernels.attractors.answers import Answers
+from kernels.attractors.cells import Moment, new_cells
+from kernels.attractors.trouble import judge_exhausted
 from kernels.classify import classify
+from kernels.decide import engine_for
 from kernels.outcome import Failure
+from kernels.runtime.backend import find_device, running_on
 from kernels.settings import Settings
 from tests.kernels.attractors.systems import named, regimes, written
 
@@ -57,3 +62,16 @@ def test_a_cell_that_runs_out_of_budget_is_undecided():
     outcome = classify(named("holling2-harvest"), {"w1": 0.15}, Settings(max_steps=100))
     assert (regimes(outcome), outcome.steps[0], outcome.survivors[0]) == (["undecided"], 100, 0)
     assert np.isnan(outcome.maximum).all()
+
+
+def test_a_stall_is_no_failure_where_a_logarithm_has_run_out_of_digits():
+    """At 5e9 e-folds, neighbouring floats are 1e-6 apart, which is ten times the tolerance of a step."""
+    device, ones = find_device("cpu"), np.ones((1, 2))
+    engine = engine_for(written({"x": "-r*x"}, {"x": 1.0}, {"r": 1.0}, "x"), device, on_gpu=False)
+    with running_on(device), np.errstate(all="ignore"):
+        cells = new_cells(engine.structure, Settings(), np.arange(2), ones, ones, ones[:0])
+        state, steps = np.array([[-5.0, -5e9]]), np.full(2, 128.0)
+        orbit = cells.orbit._replace(state=state, low=state, high=state, time=ones[0], steps=steps, quota=steps)
+        before, answers = Moment(state, orbit.time, steps - 32), Answers(engine.structure, 2)
+        judge_exhausted(engine, cells._replace(orbit=orbit), before, answers, np.ones(2, bool))
+    assert regimes(answers.outcome) == ["failed", "undecided"]
