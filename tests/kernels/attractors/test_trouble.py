@@ -65,7 +65,7 @@ def test_a_cell_that_runs_out_of_budget_is_undecided():
 
 
 def test_a_stall_is_no_failure_where_a_logarithm_has_run_out_of_digits():
-    """At 5e9 e-folds, neighbouring floats are 1e-6 apart, which is ten times the tolerance of a step."""
+    """At 5e9 e-folds, neighbouring floats are 1e-6 apart, which is ten times the default rtol."""
     device, ones = find_device("cpu"), np.ones((1, 2))
     engine = engine_for(written({"x": "-r*x"}, {"x": 1.0}, {"r": 1.0}, "x"), device, on_gpu=False)
     with running_on(device), np.errstate(all="ignore"):
