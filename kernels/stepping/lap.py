@@ -8,11 +8,12 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from kernels.stepping import tangents as perturbations
+from kernels.stepping.extremes import Extremes
 from kernels.stepping.levels import onto_level
 from kernels.stepping.quartics import interpolant
 from kernels.stepping.state import Lap, Orbit, Sensitivity
 from kernels.stepping.stepper import Attempt, Lanes, Motion, Stepper
-from kernels.system.elementary import greater, lesser, polynomial, rough_exp
+from kernels.system.elementary import lesser, polynomial, rough_exp
 from kernels.system.field import Values
 
 # An orbit that is on one side of the plane for fewer steps than this may, on another loop, be there only inside a step.
@@ -22,9 +23,7 @@ STRAIGHT = 30.0
 
 
 class _Watch(NamedTuple):
-    low: Values
-    high: Values
-    turns: Values  # where each state turned round in the last step, or else where it began
+    extremes: Extremes
     offset: Array  # how far the orbit is past the plane
     landing: Array  # the step that would end on the plane, once one has overshot it
     behind_since: Array
@@ -37,6 +36,7 @@ _Carry = tuple[Lanes, _Watch]
 
 
 def run_lap(stepper: Stepper, lap: Lap) -> tuple[Orbit, Lap]:
+    """Of the tangents, the integrals, the divergence and the sensitivity, only those that `lap` holds are paid for."""
     if lap.start is not None:
         state = stepper.orbit.state
         state = jnp.where(lap.fresh, onto_level(stepper.field, state, lap.weights, lap.start), state)
@@ -51,19 +51,19 @@ def run_lap(stepper: Stepper, lap: Lap) -> tuple[Orbit, Lap]:
     unlimited = jnp.full_like(lanes.time, jnp.inf)
     sensitivity = jax.tree.map(lambda each: jnp.where(lap.fresh, 0.0, each), lap.sensitivity)
     offset, returned = plane.offset(lanes.value.state), jnp.zeros_like(lap.grazed)
-    watch = _Watch(low, high, low, offset, unlimited, lap.behind_since, lap.grazed, returned, sensitivity)
+    watch = _Watch(Extremes(low, high, low), offset, unlimited, lap.behind_since, lap.grazed, returned, sensitivity)
     if lap.tangents is None:
         lanes, watch = _steps(stepper, plane, (lanes, watch), unlimited)
-        segment, divergence = jnp.stack(lanes.value.state), lanes.value.integrals[size]
+        segment, divergence = jnp.stack(lanes.value.state), lanes.value.divergence
         lap = lap._replace(anchor=anchor, heading=heading, segment=segment, divergence=divergence)
     else:
         (lanes, watch), lap = _steps_in_bursts(stepper, plane, (lanes, watch), lap)
         assert lap.tangents is not None
         lap = lap._replace(tangents=lap.tangents._replace(present=jnp.stack(lanes.value.tangents)))
-    watch = _note_extremes(lanes, watch)
-    return stepper.finish(lanes, watch.low, watch.high), lap._replace(
+    extremes = watch.extremes.widened(lanes)
+    return stepper.finish(lanes, extremes.low, extremes.high), lap._replace(
         fresh=jnp.zeros_like(lap.fresh),
-        integrals=jnp.stack(lanes.value.integrals[:size]),
+        integrals=None if lap.integrals is None else jnp.stack(lanes.value.integrals),
         behind_since=watch.behind_since,
         grazed=watch.grazed,
         returned=watch.returned,
@@ -74,11 +74,11 @@ def run_lap(stepper: Stepper, lap: Lap) -> tuple[Orbit, Lap]:
 def _begin(stepper: Stepper, lap: Lap) -> tuple[Lanes, Lap]:
     """Take up each lap where it was left, or anchor it anew."""
     orbit = stepper.orbit
-    integrals = (*lap.integrals, lap.divergence) if lap.tangents is None else tuple(lap.integrals)
     value = Motion(
         tuple(orbit.state),
         () if lap.tangents is None else tuple(lap.tangents.present),
-        tuple(jnp.where(lap.fresh, 0.0, each) for each in integrals),
+        () if lap.integrals is None else tuple(jnp.where(lap.fresh, 0.0, lap.integrals)),
+        None if lap.divergence is None or lap.tangents is not None else jnp.where(lap.fresh, 0.0, lap.divergence),
     )
     history = orbit.history
     if lap.tangents is not None:
@@ -124,19 +124,19 @@ def _steps(stepper: Stepper, plane: _Plane, carry: _Carry, pause: Array) -> _Car
         return _active(stepper, carry) & (carry[0].steps < pause)
 
     def step(carry: _Carry) -> _Carry:
-        lanes, watch, active = carry[0], _note_extremes(*carry), active_lanes(carry)
+        (lanes, watch), active = carry, active_lanes(carry)
+        watch = watch._replace(extremes=watch.extremes.widened(lanes))
         attempt = stepper.attempt(lanes, lesser(watch.landing, lanes.step))
         accepted, watch = _cross(stepper, plane, lanes, attempt, watch, active & (attempt.error <= 1))
-        watch = _note_sensitivity(plane, lanes, _note_turns(lanes, attempt, watch, accepted), accepted)
-        return stepper.settle(lanes, attempt, active, accepted), watch
+        watch = watch._replace(extremes=watch.extremes.with_turns(lanes, attempt, accepted))
+        return stepper.settle(lanes, attempt, active, accepted), _note_sensitivity(plane, lanes, watch, accepted)
 
     return lax.while_loop(lambda carry: active_lanes(carry).any(), step, carry)
 
 
 def _steps_in_bursts(stepper: Stepper, plane: _Plane, carry: _Carry, lap: Lap) -> tuple[_Carry, Lap]:
     """Perturbations all turn towards the one that grows fastest, so they are set apart again every few steps."""
-    # Implicit steps span far more contraction, and setting apart a whole history is dear.
-    burst = 2 if stepper.implicit else 48 if stepper.structure.delays else 16
+    burst = perturbations.burst_length(stepper)
 
     def run_burst(state: tuple[_Carry, Lap, Array]) -> tuple[_Carry, Lap, Array]:
         """The first burst has no steps, and only anchors the fresh laps."""
@@ -166,7 +166,7 @@ def _cross(
     accepted = accurate & ~overshot
     crossed = accepted & on_plane
     close = plane.squared_distance(trial.value.state, plane.anchor) < plane.near**2 * plane.squared_distance(
-        watch.high, watch.low
+        watch.extremes.high, watch.extremes.low
     )
     share = _crossing_share(
         watch.offset, offset, attempt.length * plane.across(lanes.rate.state), attempt.length * speed
@@ -199,30 +199,10 @@ def _crossing_share(start: Array, end: Array, start_slope: Array, end_slope: Arr
     return jnp.where((newton > 0) & (newton < 1), newton, secant)
 
 
-def _note_turns(lanes: Lanes, attempt: Attempt, watch: _Watch, accepted: Array) -> _Watch:
-    """A state turns round inside a step, not at its end, so the turn is found on the interpolant."""
-
-    def turn(*ends: Array) -> Array:
-        start, _, start_rate, end_rate, _ = ends
-        inside = polynomial(interpolant(attempt.length, *ends), start_rate / (start_rate - end_rate))
-        return jnp.where(accepted & (start_rate * end_rate < 0), inside, start)
-
-    trial = attempt.trial
-    ends = (each.state for each in (lanes.value, trial.value, lanes.rate, trial.rate, trial.bulge))
-    return watch._replace(turns=tuple(map(turn, *ends)))
-
-
-def _note_extremes(lanes: Lanes, watch: _Watch) -> _Watch:
-    """Of the last step. Noted within it, they would be fused with its other results into a loop too wide for SIMD."""
-    low = tuple(map(lesser, map(lesser, watch.turns, lanes.value.state), watch.low))
-    high = tuple(map(greater, map(greater, watch.turns, lanes.value.state), watch.high))
-    return watch._replace(low=low, high=high)
-
-
 def _note_sensitivity(plane: _Plane, lanes: Lanes, watch: _Watch, accepted: Array) -> _Watch:
-    if watch.sensitivity is None:
+    if watch.sensitivity is None or lanes.value.divergence is None:
         return watch
-    area, (delay, spread) = rough_exp(lanes.value.integrals[-1]), watch.sensitivity
+    area, (delay, spread) = rough_exp(lanes.value.divergence), watch.sensitivity
     squared_speed = reduce(jnp.add, [each * each for each in map(jnp.multiply, plane.weights, lanes.rate.state)])
     share = jnp.where(accepted, area / squared_speed, 0.0)
     return watch._replace(sensitivity=Sensitivity(delay + share, spread + share * area))

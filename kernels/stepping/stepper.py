@@ -26,8 +26,9 @@ class Motion(NamedTuple):
     """All that is integrated. Only `state` is under error control; the rest rides along."""
 
     state: Values
-    tangents: Values = ()  # for each state, (tangents, lanes)
-    integrals: Values = ()  # of each state, then in a plane of the Jacobian's trace
+    tangents: Values = ()  # for each state, (tangents, lanes), or (lanes) if there is only one
+    integrals: Values = ()  # of each state
+    divergence: Array | None = None  # the integral of the Jacobian's trace
 
 
 class Lanes(NamedTuple):
@@ -86,7 +87,7 @@ class Stepper:
         tolerances = self._tolerances(lanes.value.state, trial.value.state)
         errors = [jnp.abs(error) / allowed for error, allowed in zip(trial.error.state, tolerances, strict=True)]
         attempt = Attempt(length, trial, reduce(jnp.maximum, errors), lookback)
-        if self.structure.switches and lanes.value.integrals:
+        if self.structure.switches and (lanes.value.tangents or lanes.value.divergence is not None):
             attempt = attempt._replace(error=jnp.maximum(attempt.error, self._layer_error(lanes, attempt, tolerances)))
         if lookback is None:
             return attempt
@@ -132,11 +133,13 @@ class Stepper:
         parameters, lookback, origin = arguments
         field = Field(self.structure, parameters, origin)
         before, tangents_before = self._delayed(elapsed, value, lookback)
-        if not value.integrals:
-            return Motion(field.rates(value.state, before))
-        integrands, _ = field.densities(value.state, before)
+        integrands = field.densities(value.state, before)[0] if value.integrals else ()
         if not value.tangents:
-            return Motion(field.rates(value.state, before), (), (*integrands, field.divergence(value.state)))
+            divergence = None if value.divergence is None else field.divergence(value.state)
+            return Motion(field.rates(value.state, before), (), integrands, divergence)
+        if value.tangents[0].ndim == 1:
+            rates, changes = jax.jvp(field.rates, (value.state, before), (value.tangents, tangents_before))
+            return Motion(rates, changes, integrands)
         rates, derivative = jax.linearize(field.rates, value.state, before)
         return Motion(rates, jax.vmap(derivative)(value.tangents, tangents_before), integrands)
 
@@ -175,11 +178,12 @@ class Stepper:
             for value, elapsed in ((lanes.value, jnp.zeros_like(attempt.length)), (trial.value, attempt.length))
         )
         errors = [2.0 * (jnp.abs(new - old) > 0.9) for new, old in zip(after, before, strict=True)]
-        if not lanes.value.tangents:
-            divergence = trial.value.integrals[-1] - lanes.value.integrals[-1]
-            errors.append(jnp.abs(trial.error.integrals[-1]) / (loose * (1 + jnp.abs(divergence))))
+        if lanes.value.divergence is not None:
+            divergence = trial.value.divergence - lanes.value.divergence
+            errors.append(jnp.abs(trial.error.divergence) / (loose * (1 + jnp.abs(divergence))))
         for error, new, allowed in zip(trial.error.tangents, trial.value.tangents, tolerances, strict=False):
-            errors.append((jnp.abs(error) / (loose * (jnp.abs(new) + allowed / self.orbit.rtol))).max(axis=0))
+            shares = jnp.abs(error) / (loose * (jnp.abs(new) + allowed / self.orbit.rtol))
+            errors.append(jnp.atleast_2d(shares).max(axis=0))
         return reduce(jnp.maximum, errors)
 
     def _chord(self, lanes: Lanes, length: Array, arguments: Any) -> Callable[[Motion], Motion]:
@@ -195,7 +199,7 @@ class Stepper:
 
         def correct(residual: Motion) -> Motion:
             state, tangents = (tuple(linear.times(inverse, each)) if each else () for each in residual[:2])
-            return Motion(state, tangents, residual.integrals)
+            return residual._replace(state=state, tangents=tangents)
 
         return correct
 
@@ -209,7 +213,8 @@ class Stepper:
         tangents = tuple(
             1e-4 * jnp.abs(each) + 1e2 * unit for each, unit in zip(lanes.value.tangents, units, strict=False)
         )
-        return Motion(tuple(units), tangents, tuple(jnp.full_like(each, 1e100) for each in lanes.value.integrals))
+        unchecked = jax.tree.map(lambda each: jnp.full_like(each, 1e100), lanes.value)
+        return unchecked._replace(state=tuple(units), tangents=tangents)
 
     def _piece(self, lanes: Lanes, attempt: Attempt) -> Array:
         """The step's interpolant of the remembered states: (1 + tangents, 5 powers * states, lanes)."""

@@ -8,7 +8,7 @@ from kernels.stepping import history as past
 from kernels.stepping import past_tangents
 from kernels.stepping.levels import normals
 from kernels.stepping.state import Lap
-from kernels.stepping.stepper import Lanes
+from kernels.stepping.stepper import Lanes, Stepper
 from kernels.structure.structure import Structure
 from kernels.system.elementary import log
 from kernels.system.field import Field
@@ -16,6 +16,12 @@ from kernels.system.linear import product, total
 
 # A perturbation that the earlier ones explain up to this share is rounding error, and is dropped for the lap.
 DEPENDENT = 1e-13
+
+
+def burst_length(stepper: Stepper) -> int:
+    """The steps between two renormalisations."""
+    # Implicit steps span far more contraction, and setting apart a whole history is dear.
+    return 2 if stepper.implicit else 48 if stepper.structure.delays else 16
 
 
 def segments(lanes: Lanes) -> Array:

@@ -1,0 +1,93 @@
+"""The Lyapunov run: step each orbit up to its quota with one tangent vector, and measure how far that is stretched."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from kernels.stepping.extremes import Extremes
+from kernels.stepping.levels import normals
+from kernels.stepping.state import Orbit
+from kernels.stepping.stepper import Lanes, Motion, Stepper
+from kernels.stepping.tangents import burst_length
+from kernels.system.elementary import log
+from kernels.system.field import Values
+from kernels.system.linear import total
+
+_Carry = tuple[Lanes, Extremes]
+# The length that is booked for a tangent that has shrunk to nothing. Its square is still a normal number.
+_SHORTEST = 1e-150
+
+
+def follow_tangent(
+    stepper: Stepper, tangent: Array, weights: Array, integrals: Array, start: Array | None
+) -> tuple[Orbit, Array, Array, Array]:
+    """One visit of an ordinary differential equation's orbits.
+
+    Args:
+        stepper: holds the orbits and their quotas.
+        tangent: (states, lanes), in the solver's coordinates and of any length. One that is 0 gets a fixed direction.
+        weights: (states, lanes), the norm in which the tangent is measured. A state with a weight of 0 is left out.
+        integrals: (states, lanes), of the states themselves so far.
+        start: (states, lanes), the states at time 0, if the tangent is to change no conserved quantity.
+
+    Returns:
+        The orbits, with the extremes of this visit; the tangent, of unit length; the logarithm of its stretching in
+        this visit; and the integrals, with this visit's added.
+    """
+    orbit = stepper.orbit
+
+    def unit(state: Values, tangent: Array) -> tuple[Array, Array]:
+        """The unit vector along the part that counts, and that part's length."""
+        tangent = jnp.where(weights > 0, tangent, 0.0)
+        if start is not None:
+            tangent = normals(stepper.field, state, weights, start).along_level(tangent[:, None])[:, 0]
+        length = jnp.sqrt(total((weights * tangent) ** 2))
+        length = jnp.where(length < _SHORTEST, _SHORTEST, length)
+        return tangent * (1 / length), length
+
+    def run_burst(both: tuple[_Carry, Array]) -> tuple[_Carry, Array]:
+        (before, _), growth = both
+        lanes, extremes = _steps(stepper, both[0], before.steps + burst_length(stepper))
+        tangent, length = unit(lanes.value.state, jnp.stack(lanes.value.tangents))
+        rate = jnp.where(weights > 0, jnp.stack(lanes.rate.tangents) * (1 / length), 0.0)
+        # A lane that waits for the others is left exactly as it is, so that no cell depends on its neighbours.
+        tangents, rates, growth = jax.tree.map(
+            lambda new, old: jnp.where(lanes.steps > before.steps, new, old),
+            (tuple(tangent), tuple(rate), growth + log(length)),
+            (lanes.value.tangents, lanes.rate.tangents, growth),
+        )
+        lanes = lanes._replace(value=lanes.value._replace(tangents=tangents), rate=lanes.rate._replace(tangents=rates))
+        return (lanes, extremes), growth
+
+    state = tuple(orbit.state)
+    value = Motion(state, tuple(unit(state, _seeded(tangent, weights))[0]), tuple(integrals))
+    carry = stepper.start(value, orbit.time, orbit.step, orbit.steps, None), Extremes(state, state, state)
+    (lanes, extremes), growth = lax.while_loop(
+        lambda both: stepper.may_go_on(both[0][0]).any(), run_burst, (carry, jnp.zeros_like(orbit.time))
+    )
+    low, high, _ = extremes.widened(lanes)
+    return stepper.finish(lanes, low, high), jnp.stack(lanes.value.tangents), growth, jnp.stack(lanes.value.integrals)
+
+
+def _seeded(tangent: Array, weights: Array) -> Array:
+    """The direction is arbitrary, so that it lies in no subspace that a symmetry keeps invariant."""
+    size = total(jnp.where(weights > 0, jnp.abs(tangent), 0.0))
+    arbitrary = np.random.default_rng(0).normal(size=(len(tangent), 1))
+    return jnp.where((size > 0) & (size < jnp.inf), tangent, arbitrary / weights)
+
+
+def _steps(stepper: Stepper, carry: _Carry, pause: Array) -> _Carry:
+    """Step until each lane has used its quota, or taken `pause` steps in all."""
+
+    def active_lanes(lanes: Lanes) -> Array:
+        return stepper.may_go_on(lanes) & (lanes.steps < pause)
+
+    def step(carry: _Carry) -> _Carry:
+        lanes, extremes = carry
+        active, attempt = active_lanes(lanes), stepper.attempt(lanes, lanes.step)
+        accepted = active & (attempt.error <= 1)
+        extremes = extremes.widened(lanes).with_turns(lanes, attempt, accepted)
+        return stepper.settle(lanes, attempt, active, accepted), extremes
+
+    return lax.while_loop(lambda carry: active_lanes(carry[0]).any(), step, carry)
