@@ -1,0 +1,176 @@
+"""Eigenvalues and eigenvectors of a small real matrix a lane, with nothing that would break up a compiled loop."""
+
+from functools import reduce
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jaxtyping import Bool, Float
+
+from kernels.system.balance import balance, power_of_two
+from kernels.system.linear import total
+from kernels.system.schur import EPSILON, NEGLIGIBLE, is_scalar, schur, submatrix
+
+Matrix = Float[Array, "n n lanes"]
+
+
+class Eigenvalues(NamedTuple):
+    """In no particular order, but that a complex pair is adjacent, with its positive imaginary part first."""
+
+    real: Float[Array, "n lanes"]
+    imag: Float[Array, "n lanes"]  # exactly 0 for a real eigenvalue
+    converged: Bool[Array, " lanes"]  # where False, as for a matrix that is not finite, the values are NaN
+
+
+@jax.jit
+def eigenvalues(matrix: Matrix) -> Eigenvalues:
+    form, _, norm = _decompose(matrix, with_basis=False)
+    return _rescaled(*_block_eigenvalues(form), norm)
+
+
+@jax.jit
+def eigenvectors(matrix: Matrix) -> tuple[Eigenvalues, Matrix]:
+    """The eigenvalues, and a real frame whose column k is the unit eigenvector of a real eigenvalue k.
+
+    For a pair, columns k and k + 1 are the real and imaginary parts of a unit eigenvector of the first, in any phase.
+    """
+    form, basis, norm = _decompose(matrix, with_basis=True)
+    real, imag = _block_eigenvalues(form)
+    value = _Complex(real, jnp.abs(imag))
+    vectors = _small_vectors(form, value) if len(form) <= 2 else _back_substitute(form, basis, value)
+    length = jnp.sqrt(total(vectors.real * vectors.real + vectors.imag * vectors.imag))
+    return _rescaled(real, imag, norm), jnp.where(imag < 0, vectors.imag, vectors.real) / length
+
+
+def _decompose(matrix: Matrix, with_basis: bool) -> tuple[Matrix, Array, Array]:
+    """The real Schur form in units of a norm, its basis, and that norm, which is NaN for a failure."""
+    if len(matrix) <= 2:
+        size = total(total(jnp.abs(matrix)))
+        return matrix / power_of_two(size), matrix[:0], jnp.where(jnp.isfinite(size), power_of_two(size), jnp.nan)
+    balanced, basis, norm = balance(matrix)
+    form, basis, converged = schur(balanced, basis if with_basis else basis[:0])
+    return form, basis, jnp.where(converged, norm, jnp.nan)
+
+
+def _rescaled(real: Array, imag: Array, norm: Array) -> Eigenvalues:
+    return Eigenvalues(real * norm, imag * norm, ~jnp.isnan(norm))
+
+
+def _block_eigenvalues(form: Matrix) -> tuple[Array, Array]:
+    """Each real one is its diagonal entry plus a correction, which keeps a small one's digits beside a large one."""
+    index = lax.iota(int, len(form))[:, None]
+
+    def visit(row: Array, values: tuple[Array, Array]) -> tuple[Array, Array]:
+        block = submatrix(form, row, row, 2, 2)
+        (a, b), (c, d) = block
+        half, bc = (a - d) / 2, jnp.where(is_scalar(block), 0.0, b * c)
+        discriminant = half * half + bc
+        root, apart = jnp.sqrt(jnp.abs(discriminant)), (discriminant > 0) | (bc == 0)
+        shift = bc / jnp.where(bc == 0, 1.0, half + jnp.where(half < 0, -root, root))
+        first = jnp.where(apart, a + shift, d + half), jnp.where(apart, 0.0, root)
+        second = jnp.where(apart, d - shift, d + half), jnp.where(apart, 0.0, -root)
+        return _choose(index == row + 1, second, _choose((index == row) & (c != 0), first, values))
+
+    start = _Complex(jnp.broadcast_to(form[0, 0], form.shape[1:]), jnp.zeros(form.shape[1:]))
+    return start if len(form) == 1 else lax.fori_loop(0, len(form) - 1, visit, start)
+
+
+class _Complex(NamedTuple):
+    """XLA does not vectorise its own complex numbers."""
+
+    real: Array
+    imag: Array
+
+    def size(self) -> Array:
+        return jnp.abs(self.real) + jnp.abs(self.imag)
+
+    def times(self, other: "_Complex") -> "_Complex":
+        return _Complex(
+            self.real * other.real - self.imag * other.imag, self.real * other.imag + self.imag * other.real
+        )
+
+    def minus(self, other: "_Complex") -> "_Complex":
+        return _Complex(self.real - other.real, self.imag - other.imag)
+
+    def over(self, other: "_Complex") -> "_Complex":
+        square = other.real * other.real + other.imag * other.imag
+        product = self.times(_Complex(other.real, -other.imag))
+        return _Complex(product.real / square, product.imag / square)
+
+
+def _choose(condition: Array, chosen: tuple, otherwise: tuple) -> _Complex:
+    return _Complex(*(jnp.where(condition, *parts) for parts in zip(chosen, otherwise, strict=True)))
+
+
+def _small_vectors(matrix: Matrix, value: _Complex) -> _Complex:
+    """For one or two states. A vector is at right angles to the larger row of matrix - value."""
+    if len(matrix) == 1:
+        return _Complex(jnp.ones_like(matrix), jnp.zeros_like(matrix))
+    (a, b), (c, d) = matrix
+    first = lax.iota(int, 2)[:, None, None] == 0
+    top, bottom = _Complex(value.real - a, value.imag), _Complex(value.real - d, value.imag)
+    sizes = top.size() + jnp.abs(b), bottom.size() + jnp.abs(c)
+    vectors = _choose(sizes[0] > sizes[1], _choose(first, (b, 0.0), top), _choose(first, bottom, (c, 0.0)))
+    size = jnp.maximum(*sizes)
+    return _choose(is_scalar(matrix), (jnp.eye(2)[..., None], 0.0), (vectors.real / size, vectors.imag / size))
+
+
+def _back_substitute(form: Matrix, basis: Matrix, value: _Complex) -> _Complex:
+    """Solves (form - value) x = 0 for every value at once, a block of rows at a time, and gives basis x."""
+    size, _, lanes = form.shape
+    # With a row and a column of zeros in front, every row is the second of two.
+    both = jnp.pad(jnp.concatenate([form, basis]), ((1, 0), (1, 0), (0, 0)))
+    columns = lax.iota(int, size)[:, None]
+    noise = 8 * size * EPSILON * reduce(jnp.maximum, value.size())
+
+    def substitute(step: Array, sums: _Complex) -> _Complex:
+        row = size - 1 - step
+        block = submatrix(both, row, row, 3, 2)
+        sides = [_Complex(*(-submatrix(part, row + down, 0, 1, size)[0] for part in sums)) for down in (0, 1)]
+        own = (columns == row) | ((columns == row - 1) & (block[1, 0] != 0))
+        upper, lower = _solve_block(block, value, sides, own, noise)
+        # The first row of a block of two was solved with the second.
+        solved = (block[2, 1] != 0) & (row < size - 1)
+        # A defective matrix's vectors grow by 1 / EPSILON a row, and would overflow.
+        growth = jnp.where(solved, 1.0, jnp.maximum(upper.size() + lower.size(), 1.0))
+        pair = submatrix(both, 0, row, len(both), 2)
+
+        def add(part: Array, *solution: Array) -> Array:
+            first, second = (jnp.where(solved, 0.0, each) / growth for each in solution)
+            return part * (1 / growth) + pair[:, :1] * first + pair[:, 1:] * second
+
+        return _Complex(*map(add, sums, upper, lower))
+
+    zero = jnp.zeros((len(both), size, lanes))
+    return _Complex(*(part[size + 1 :] for part in lax.fori_loop(0, size, substitute, _Complex(zero, zero))))
+
+
+def _solve_block(
+    block: Array, value: _Complex, sides: list[_Complex], own: Array, noise: Array
+) -> tuple[_Complex, _Complex]:
+    """Solves (block - value) x = sides with row pivoting, or gives the null vector where the value is the block's own.
+
+    If the block's subdiagonal entry is 0, its second row is solved alone.
+    """
+    (a, b), (c, d), _ = block
+    zero = jnp.zeros_like(a)
+    top = _Complex(a - value.real, -value.imag), _Complex(b, zero), sides[0]
+    bottom = _Complex(c, zero), _Complex(d - value.real, -value.imag), sides[1]
+    swap = jnp.abs(c) > top[0].size()
+    pivot = [_choose(swap, *each) for each in zip(bottom, top, strict=True)]
+    other = [_choose(swap, *each) for each in zip(top, bottom, strict=True)]
+    floor = EPSILON * value.size() + NEGLIGIBLE
+
+    def quotient(side: _Complex, divisor: _Complex) -> _Complex:
+        # At a repeated eigenvalue with a full set of vectors this is 0 / 0, and 0 keeps the vectors apart.
+        free = (side.size() <= noise) & (divisor.size() <= noise)
+        return _choose(free, (0.0, 0.0), side.over(_choose(divisor.size() < floor, (floor, 0.0), divisor)))
+
+    factor = other[0].over(_choose(pivot[0].size() < NEGLIGIBLE, (1.0, 0.0), pivot[0]))
+    lower = quotient(other[2].minus(factor.times(pivot[2])), other[1].minus(factor.times(pivot[1])))
+    lower = _choose(own, (1.0, 0.0), lower)
+    upper = (
+        pivot[2].minus(pivot[1].times(lower)).over(_choose(pivot[0].size() < NEGLIGIBLE, (NEGLIGIBLE, 0.0), pivot[0]))
+    )
+    return _choose(c == 0, (0.0, 0.0), upper), lower
