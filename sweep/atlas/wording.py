@@ -29,6 +29,8 @@ def describe(model: Model, regime: Regime, survivors: int) -> str:
     all_persist = survivors == (1 << populations) - 1
     if regime == Regime.E2:
         return f"E2: steady {'coexistence' if populations > 1 else 'persistence'}"
+    if regime == Regime.heteroclinic and all_persist:
+        return name  # each population becomes ever rarer in its turn, which is not coexistence
     if regime == Regime.E1 or (regime in _OSCILLATING and (populations > 1 or not all_persist)):
         return f"{name}: {survivor_words(model, survivors)}"
     return name

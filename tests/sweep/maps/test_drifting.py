@@ -70,7 +70,7 @@ def test_exports_keep_both(line, tmp_path):
 
 
 def test_legends_name_both(line):
-    assert labels(scene_of(line)) == ["E2: steady coexistence", "Heteroclinic cycle: coexistence", "Undecided"]
+    assert labels(scene_of(line)) == ["E2: steady coexistence", "Heteroclinic cycle", "Undecided"]
     assert labels(scene_of(line, "drifting")) == ["none", "eaten", "Undecided"]
 
 
