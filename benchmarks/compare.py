@@ -3,22 +3,30 @@
 import multiprocessing
 import os
 import time
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from benchmarks import labels
-from benchmarks.peers import PEERS, in_logs
+from benchmarks.peers import PEERS, Parameters, heyoka_growth, in_logs
 from benchmarks.planes import Plane
 from benchmarks.product import run_job, stored
-from jobs.tally import UNANSWERED
+from kernels.classify import classify
+from kernels.outcome import Outcome, Regime
 
-LABELLED_CELLS = 4096
+PERIOD_TOLERANCE = 1e-3  # relative
+PILOT_RUNS, FEWEST_RUNS = 4, 256
+PEER_SECONDS = 15.0  # a slow peer is timed on fewer runs of cells, so as to take about this long
 
 
-def compare(plane: Plane, folder: Path, device: str, environment: dict[str, str], rounds: int) -> None:
-    """All take turns, and each is given its best round: other work on a shared host can only slow one down."""
+def compare(plane: Plane, folder: Path, device: str, environment: dict[str, str], rounds: int) -> dict[str, float]:
+    """Gives how many times as fast as each peer `sweep` is.
+
+    All take turns, and each is given its best round: other work on a shared host can only slow one down.
+    """
     options, cells = ("--workers", "1", "--device", device), plane.side**2
     cold, costs, peers = run_job(plane.job(), folder, *options, environment=environment), [], {}
     for _ in range(rounds):
@@ -27,26 +35,42 @@ def compare(plane: Plane, folder: Path, device: str, environment: dict[str, str]
     cost = min(costs)
     regime, rate = stored(folder, "regime"), cells / cost.seconds
     print(f"  sweep    {rate:9,.0f} cells/s   {cost.seconds:.1f} s, or {cold.seconds:.1f} s with nothing cached")
-    print(
-        f"           {max(cold.megabytes, cost.megabytes):.0f} MB, {np.isin(regime, UNANSWERED).mean():.4%} unanswered"
-    )
+    unanswered = f"{np.mean(regime == Regime.undecided):.3%} undecided, {np.mean(regime == Regime.failed):.3%} failed"
+    print(f"           {max(cold.megabytes, cost.megabytes):.0f} MB, {unanswered}")
     for name, peer in peers.items():
-        ratios = f"{rate / peer:.1f} times as fast, or {cells / cold.seconds / peer:.1f} with nothing cached"
-        print(f"  {name:8} {peer:9,.0f} cells/s   sweep is {ratios}")
+        ratios = f"{rate / peer:.2f} times as fast, or {cells / cold.seconds / peer:.2f} with nothing cached"
+        print(f"  {name:8} {peer:9,.0f} cells/s   to t = {plane.horizon:,g}; sweep is {ratios}", flush=True)
     if "heyoka" in plane.peers and not plane.has_ratios:
-        _compare_labels(plane, regime, stored(folder, "survivors"), device)
+        print(_on_one_core(_accuracy, plane, device), flush=True)
+    return {name: rate / peer for name, peer in peers.items()}
 
 
-def _compare_labels(plane: Plane, regime: np.ndarray, survivors: np.ndarray, device: str) -> None:
-    sample = plane.scattered(LABELLED_CELLS)
-    found = {"sweep": labels.of_map(regime[sample], survivors[sample])}
-    truth, others = _on_one_core(_labels, plane, sample, device)
-    known = truth != labels.UNKNOWN
-    shares = [f"{name} {(each == truth)[known].mean():.2%}" for name, each in (found | others).items()]
-    print(f"  right labels, of {known.sum()} random cells that brute force settles: {', '.join(shares)}")
+def kept(recorded: np.ndarray, outcome: Outcome) -> dict[str, np.ndarray]:
+    """Which of the recorded cells keep each part of their answer."""
+    period = recorded["period"]
+    is_close = np.abs(outcome.period - period) <= PERIOD_TOLERANCE * period
+    return {
+        "label": outcome.regime == recorded["regime"],
+        "survivors": outcome.survivors == recorded["survivors"],
+        "period": np.where(np.isnan(period), np.isnan(outcome.period), is_close),
+    }
 
 
-def _on_one_core(function, *arguments):
+def _accuracy(plane: Plane, device: str) -> str:
+    parameters, truth = labels.true_labels(plane)
+    outcome = classify(plane.model, parameters, device=device)
+    found = {"sweep": labels.of_map(outcome.regime, outcome.survivors)}
+    found |= {name: labels.of_peer(name, plane, parameters, device) for name in plane.peers}
+    shares = ", ".join(f"{name} {np.mean(each == truth):.2%}" for name, each in found.items())
+    if not plane.recorded:
+        return f"  right labels, of {len(truth)} random cells that brute force settles: {shares}"
+    parts = kept(labels.read_recorded(plane.recorded), outcome)
+    each_part = ", ".join(f"{part} {each.mean():.2%}" for part, each in parts.items())
+    whole = np.all(list(parts.values()), axis=0).mean()
+    return f"  right labels, of {len(truth)} recorded cells: {shares}\n  {whole:.2%} keep their answer: {each_part}"
+
+
+def _on_one_core(function: Callable[..., Any], *arguments: Any) -> Any:
     """In a fresh process, so that a peer has its library's own defaults."""
     core = {min(os.sched_getaffinity(0))}
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), os.sched_setaffinity, (0, core)) as pool:
@@ -55,16 +79,18 @@ def _on_one_core(function, *arguments):
 
 def _peer_rate(plane: Plane, name: str, device: str) -> float:
     make, runs, length = PEERS[name]
-    model = in_logs(plane.model) if plane.has_ratios else plane.model
-    integrate, cells = make(model, list(plane.axes), device), plane.runs(runs, length)
-    integrate(plane.parameters(cells[:length]))
-    parameters = plane.parameters(cells)
+    model, axes = in_logs(plane.model) if plane.has_ratios else plane.model, list(plane.axes)
+    integrate = (
+        heyoka_growth(model, axes, plane.horizon) if plane.has_chaos else make(model, axes, plane.horizon, device)
+    )
+    integrate(plane.parameters(plane.runs(1, length)))  # which may compile
+    if runs > FEWEST_RUNS:
+        affordable = PEER_SECONDS * _rate(integrate, plane.parameters(plane.runs(PILOT_RUNS, length))) / length
+        runs = int(np.clip(affordable, FEWEST_RUNS, runs))
+    return _rate(integrate, plane.parameters(plane.runs(runs, length)))
+
+
+def _rate(integrate: Callable[[Parameters], np.ndarray], parameters: Parameters) -> float:
     began = time.perf_counter()
-    integrate(parameters)
-    return len(cells) / (time.perf_counter() - began)
-
-
-def _labels(plane: Plane, cells: np.ndarray, device: str) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    model, parameters = plane.model, plane.parameters(cells)
-    orbits = {name: PEERS[name][0](model, list(plane.axes), device, labels.WINDOW)(parameters) for name in plane.peers}
-    return labels.by_brute_force(model, parameters), {name: labels.by_thresholds(each) for name, each in orbits.items()}
+    cells = len(integrate(parameters))
+    return cells / (time.perf_counter() - began)

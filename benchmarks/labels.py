@@ -1,28 +1,57 @@
-"""The peers' labels, by thresholds, and the true ones, by brute force. A label is 2 * survivors, plus 1 for a cycle."""
+"""The peers' labels, by thresholds, and the true ones: recorded, or by brute force.
+
+A label is 3 * survivors, plus 0 for a steady state, 1 for a cycle or 2 for chaos.
+"""
+
+from pathlib import Path
 
 import numpy as np
 
-from benchmarks.peers import HEYOKA_BATCH, HORIZON, Parameters, heyoka_batch, in_logs
+from benchmarks.peers import HEYOKA_BATCH, PEERS, Parameters, heyoka_batch, heyoka_growth, in_heyoka_batches, in_logs
+from benchmarks.planes import Plane
 from kernels.models.model import EquationModel
 from kernels.outcome import Regime
 
-UNKNOWN = -1
-WINDOW = np.linspace(0.9 * HORIZON, HORIZON, 201)
-EXTINCT, OSCILLATING = 1e-6, 1e-3
+UNKNOWN, STEADY, CYCLE, CHAOS = -1, 0, 1, 2
+WINDOW = np.linspace(0.9, 1.0, 201)  # in horizons
+EXTINCT, OSCILLATING, CHAOTIC_E_FOLDS = 1e-6, 1e-3, 8.0
 LONGEST_HORIZON = 512_000
+LABELLED_CELLS = 4096
 
 
 def of_map(regime: np.ndarray, survivors: np.ndarray) -> np.ndarray:
-    answered = (regime >= Regime.E0) & (regime <= Regime.limit_cycle)
-    return np.where(answered, 2 * survivors.astype(int) + (regime == Regime.limit_cycle), UNKNOWN)
+    is_steady = (regime >= Regime.E0) & (regime <= Regime.equilibrium)
+    kind = np.select([is_steady, regime == Regime.limit_cycle, regime == Regime.chaos], [STEADY, CYCLE, CHAOS], UNKNOWN)
+    return np.where(kind == UNKNOWN, UNKNOWN, 3 * survivors.astype(int) + kind)
 
 
-def by_thresholds(orbits: np.ndarray) -> np.ndarray:
-    """`orbits` is (cells, times in the window, states)."""
+def read_recorded(path: Path) -> np.ndarray:
+    """A record for each cell, with the axes' values, regime, survivors and period."""
+    return np.genfromtxt(path, delimiter=",", names=True)
+
+
+def true_labels(plane: Plane) -> tuple[Parameters, np.ndarray]:
+    """Random cells whose labels are known, and those labels."""
+    if plane.recorded:
+        cells = read_recorded(plane.recorded)
+        return {name: cells[name] for name in plane.axes}, of_map(cells["regime"], cells["survivors"])
+    parameters = plane.parameters(plane.scattered(LABELLED_CELLS))
+    truth = by_brute_force(plane.model, parameters)
+    return {name: values[truth != UNKNOWN] for name, values in parameters.items()}, truth[truth != UNKNOWN]
+
+
+def of_peer(name: str, plane: Plane, parameters: Parameters, device: str = "cpu") -> np.ndarray:
+    model, axes = plane.model, list(plane.axes)
+    orbits = PEERS[name][0](model, axes, plane.horizon, device, plane.horizon * WINDOW)(parameters)
+    e_folds = heyoka_growth(model, axes, plane.horizon)(parameters) if plane.has_chaos else np.zeros(len(orbits))
+    return by_thresholds(model, orbits, e_folds)
+
+
+def by_thresholds(model: EquationModel, orbits: np.ndarray, e_folds: np.ndarray) -> np.ndarray:
+    """`orbits` is (cells, times in the window, states), and `e_folds` is the growth of a tangent vector."""
     high, low = orbits.max(axis=1), orbits.min(axis=1)
-    return np.where(
-        np.isfinite(high).all(axis=1), _label(high > EXTINCT, (high - low > OSCILLATING).any(axis=1)), UNKNOWN
-    )
+    kind = np.where(e_folds >= CHAOTIC_E_FOLDS, CHAOS, (high - low > OSCILLATING).any(axis=1))
+    return np.where(np.isfinite(high).all(axis=1), _label(model, high > EXTINCT, kind), UNKNOWN)
 
 
 def by_brute_force(model: EquationModel, parameters: Parameters) -> np.ndarray:
@@ -41,13 +70,15 @@ def by_brute_force(model: EquationModel, parameters: Parameters) -> np.ndarray:
             swing = np.where(alive, np.ptp(window, axis=0), 0.0).max(axis=0)
             turning = (~alive | (np.abs(window[-1] - window[0]) < 0.999 * np.ptp(window, axis=0))).all(axis=0)
             cycling = (swing > 1e-4) & turning & (np.abs(swing - last_swing) < 1e-3 * swing)
-            labels = np.where((labels == UNKNOWN) & (cycling | (swing < 1e-7)), _label(alive.T, cycling), labels)
+            settled = (labels == UNKNOWN) & (cycling | (swing < 1e-7))
+            labels = np.where(settled, _label(model, alive.T, cycling), labels)
             last_swing, horizon = swing, 2 * horizon
         return labels
 
-    table = np.stack(list(parameters.values()))
-    return np.concatenate([settle(batch) for batch in np.split(table, table.shape[1] // HEYOKA_BATCH, axis=1)])
+    return in_heyoka_batches(settle, list(parameters), parameters)
 
 
-def _label(alive: np.ndarray, cycling: np.ndarray) -> np.ndarray:
-    return 2 * (alive << np.arange(alive.shape[1])).sum(axis=1) + cycling
+def _label(model: EquationModel, alive: np.ndarray, kind: np.ndarray) -> np.ndarray:
+    """`alive` is (cells, states). Only the populations count as survivors."""
+    populations = alive[:, [state in model.populations for state in model.states]]
+    return 3 * (populations << np.arange(populations.shape[1])).sum(axis=1) + kind

@@ -1,6 +1,7 @@
 """What modellers do today: integrate every cell to a fixed time. The peers are not charged for compiling or labelling.
 
-Each takes a model and its axes, and returns a function that integrates cells. The other parameters are compiled in.
+Each takes a model, its axes and a horizon, and returns a function that integrates cells. The other parameters are
+compiled in.
 """
 
 import contextlib
@@ -10,6 +11,7 @@ import tempfile
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,10 +19,11 @@ import numpy as np
 from kernels.models.expression import Apply, Delayed, Expression, Name, Number
 from kernels.models.model import EquationModel
 
-# Thresholding needs this horizon to get 99.9% of the standard plane right.
-HORIZON, RTOL, ATOL = 4000.0, 1e-7, 1e-10
+RTOL, ATOL = 1e-7, 1e-10
 DIFFRAX_BATCH, HEYOKA_BATCH = 1024, 8
 MOST_STEPS = 100_000  # so that one stalled cell cannot hold a peer up for ever
+RESCALING_TIME = 1000.0  # between two rescalings of a tangent vector
+TRANSIENT = 0.25  # the share of the run in which its growth is not counted
 FLOOR = math.exp(-200)  # added to a density, it keeps 0/0 away once a population is gone
 
 Parameters = Mapping[str, np.ndarray]
@@ -63,7 +66,7 @@ def in_logs(model: EquationModel) -> EquationModel:
 
 
 def diffrax_solver(
-    model: EquationModel, axes: Sequence[str], device: str, times: np.ndarray | None = None
+    model: EquationModel, axes: Sequence[str], horizon: float, device: str, times: np.ndarray | None = None
 ) -> Callable[[Parameters], np.ndarray]:
     """Gives (cells, times, states), at the horizon alone unless `times` says otherwise."""
     import diffrax
@@ -82,7 +85,7 @@ def diffrax_solver(
             diffrax.ODETerm(rates),
             diffrax.Tsit5(),
             0.0,
-            HORIZON,
+            float(horizon),
             None,
             tuple(map(jax.numpy.asarray, model.initial.values())),
             parameters,
@@ -99,20 +102,28 @@ def diffrax_solver(
     return integrate
 
 
-def heyoka_batch(model: EquationModel, axes: Sequence[str], tolerance: float) -> tuple[Any, np.ndarray]:
-    """An integrator whose parameters are the axes, and the state that it starts from."""
+def heyoka_batch(
+    model: EquationModel, axes: Sequence[str], tolerance: float, *, tangent: bool = False
+) -> tuple[Any, np.ndarray]:
+    """An integrator whose parameters are the axes, and the state that it starts from. A tangent vector comes last."""
     import heyoka
 
     states = [heyoka.expression(f"s{index}") for index in range(len(model.states))]
     names = {"exp": heyoka.exp, **model.parameters, **dict(zip(model.states, states, strict=True))}
     names |= {name: heyoka.par[index] for index, name in enumerate(axes)}
-    start = np.repeat(np.array(list(model.initial.values()))[:, None], HEYOKA_BATCH, axis=1)
-    system = [(state, translate(rate, names)) for state, rate in zip(states, model.rates, strict=True)]
+    values, rates = list(model.initial.values()), [translate(rate, names) for rate in model.rates]
+    system = list(zip(states, rates, strict=True))
+    if tangent:
+        vector = {state: heyoka.expression(f"v{index}") for index, state in enumerate(states)}
+        for component, rate in zip(vector.values(), rates, strict=True):
+            system.append((component, heyoka.sum([heyoka.diff(rate, state) * vector[state] for state in states])))
+        values += [len(states) ** -0.5] * len(states)
+    start = np.repeat(np.array(values)[:, None], HEYOKA_BATCH, axis=1)
     return heyoka.taylor_adaptive_batch(system, start, tol=tolerance), start
 
 
 def heyoka_solver(
-    model: EquationModel, axes: Sequence[str], device: str, times: np.ndarray | None = None
+    model: EquationModel, axes: Sequence[str], horizon: float, device: str, times: np.ndarray | None = None
 ) -> Callable[[Parameters], np.ndarray]:
     solver, start = heyoka_batch(model, axes, RTOL)
 
@@ -120,20 +131,48 @@ def heyoka_solver(
         solver.set_time(0.0)
         solver.state[:], solver.pars[:] = start, values[: len(solver.pars)]
         if times is None:
-            solver.propagate_until(HORIZON, max_steps=MOST_STEPS)
+            solver.propagate_until(float(horizon), max_steps=MOST_STEPS)
             return solver.state.T[:, None].copy()
         grid = np.repeat(np.concatenate([[0.0], times])[:, None], HEYOKA_BATCH, axis=1)
         return solver.propagate_grid(grid, max_steps=MOST_STEPS)[-1][1:].transpose(2, 0, 1)
 
-    def integrate(parameters: Parameters) -> np.ndarray:
-        table = np.stack([parameters[name] for name in axes])
-        return np.concatenate([solve(batch) for batch in np.split(table, table.shape[1] // HEYOKA_BATCH, axis=1)])
+    return partial(in_heyoka_batches, solve, axes)
 
-    return integrate
+
+def heyoka_growth(model: EquationModel, axes: Sequence[str], horizon: float) -> Callable[[Parameters], np.ndarray]:
+    """Gives the e-folds by which a tangent vector grows after the transient."""
+    solver, start = heyoka_batch(model, axes, RTOL, tangent=True)
+    stops = np.unique([*np.arange(RESCALING_TIME, horizon, RESCALING_TIME), TRANSIENT * horizon, horizon]).tolist()
+    vector = solver.state[len(model.states) :]
+
+    def solve(values: np.ndarray) -> np.ndarray:
+        solver.set_time(0.0)
+        solver.state[:], solver.pars[:] = start, values[: len(solver.pars)]
+        e_folds = np.zeros(HEYOKA_BATCH)
+        for stop in stops:
+            solver.propagate_until(stop, max_steps=MOST_STEPS)
+            length = np.sqrt((vector * vector).sum(axis=0))
+            vector[:] /= length
+            if stop > TRANSIENT * horizon:
+                e_folds += np.log(length)
+        return e_folds
+
+    return partial(in_heyoka_batches, solve, axes)
+
+
+def in_heyoka_batches(
+    solve: Callable[[np.ndarray], np.ndarray], axes: Sequence[str], parameters: Parameters
+) -> np.ndarray:
+    """`solve` takes the values of the axes, as (axes, batch). The last cell fills up the last batch."""
+    table = np.stack([parameters[name] for name in axes])
+    cells = table.shape[1]
+    table = np.pad(table, ((0, 0), (0, -cells % HEYOKA_BATCH)), mode="edge")
+    batches = [solve(table[:, first : first + HEYOKA_BATCH]) for first in range(0, cells, HEYOKA_BATCH)]
+    return np.concatenate(batches)[:cells]
 
 
 def jitcdde_solver(
-    model: EquationModel, axes: Sequence[str], device: str, times: np.ndarray | None = None
+    model: EquationModel, axes: Sequence[str], horizon: float, device: str, times: np.ndarray | None = None
 ) -> Callable[[Parameters], np.ndarray]:
     import jitcdde
     import symengine
@@ -157,7 +196,7 @@ def jitcdde_solver(
         solver.set_integration_parameters(rtol=RTOL, atol=ATOL)
         solver.set_parameters(*values.values())
         solver.adjust_diff()
-        return np.array([solver.integrate(time) for time in ([HORIZON] if times is None else times)])
+        return np.array([solver.integrate(time) for time in ([horizon] if times is None else times)])
 
     def integrate(parameters: Parameters) -> np.ndarray:
         with warnings.catch_warnings(action="ignore"):
@@ -171,7 +210,7 @@ def _batches(parameters: Parameters, size: int) -> list[dict[str, np.ndarray]]:
     return [{name: each[first : first + size] for name, each in parameters.items()} for first in range(0, count, size)]
 
 
-# Each peer's solver, and the runs of neighbouring cells that it is timed on: how many, and how long.
+# Each peer's solver, and the runs of neighbouring cells that it is timed on: how many at most, and how long.
 PEERS = {
     "diffrax": (diffrax_solver, 16, DIFFRAX_BATCH),
     "heyoka": (heyoka_solver, 4096, HEYOKA_BATCH),

@@ -4,6 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from benchmarks.breakdown import breakdown
+from benchmarks.first_answer import first_answer
 from benchmarks.planes import PLANES
 from benchmarks.product import run_job, stored, timed
 from benchmarks.service import latency
@@ -52,6 +53,7 @@ def refinement(folder: Path) -> None:
 
 STUDIES = {
     "breakdown": breakdown,
+    "first-answer": first_answer,
     "first-atlas": first_atlas,
     "growth": growth,
     "refinement": refinement,
