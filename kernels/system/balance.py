@@ -79,7 +79,8 @@ def _equilibrate(sizes: Array) -> tuple[Float[Array, "n lanes"], Float[Array, "n
         moved = lax.clamp(2.0**-500, moved, 2.0**500)
         return moved, rows + columns, (moved != scales).any(), passes + 1
 
-    start = jnp.ones(sizes.shape[1:]), jnp.zeros(sizes.shape[1:]), jnp.array(True), jnp.array(0)
+    ones = jnp.ones(sizes.shape[1:])
+    start: tuple[Array, ...] = ones, ones, jnp.array(True), jnp.array(0)
     scales, sums, _, _ = lax.while_loop(lambda carry: carry[2] & (carry[3] < MAX_PASSES), rescale, start)
     return scales, sums
 

@@ -1,6 +1,6 @@
 """Eigenvalues and eigenvectors of a small real matrix a lane, with nothing that would break up a compiled loop."""
 
-from functools import reduce
+from functools import partial, reduce
 from typing import NamedTuple
 
 import jax
@@ -20,7 +20,30 @@ class Eigenvalues(NamedTuple):
 
     real: Float[Array, "n lanes"]
     imag: Float[Array, "n lanes"]  # exactly 0 for a real eigenvalue
-    converged: Bool[Array, " lanes"]  # where False, as for a matrix that is not finite, the values are NaN
+    converged: Bool[Array, " lanes"]  # False if the matrix is not finite, too. The values are then NaN
+
+
+class _Complex(NamedTuple):
+    """XLA does not vectorise its own complex numbers."""
+
+    real: Array
+    imag: Array
+
+    def size(self) -> Array:
+        return jnp.abs(self.real) + jnp.abs(self.imag)
+
+    def times(self, other: "_Complex") -> "_Complex":
+        return _Complex(
+            self.real * other.real - self.imag * other.imag, self.real * other.imag + self.imag * other.real
+        )
+
+    def minus(self, other: "_Complex") -> "_Complex":
+        return _Complex(self.real - other.real, self.imag - other.imag)
+
+    def over(self, other: "_Complex") -> "_Complex":
+        square = other.real * other.real + other.imag * other.imag
+        product = self.times(_Complex(other.real, -other.imag))
+        return _Complex(product.real / square, product.imag / square)
 
 
 @jax.jit
@@ -57,46 +80,24 @@ def _rescaled(real: Array, imag: Array, norm: Array) -> Eigenvalues:
     return Eigenvalues(real * norm, imag * norm, ~jnp.isnan(norm))
 
 
-def _block_eigenvalues(form: Matrix) -> tuple[Array, Array]:
+def _block_eigenvalues(form: Matrix) -> _Complex:
     """Each real one is its diagonal entry plus a correction, which keeps a small one's digits beside a large one."""
-    index = lax.iota(int, len(form))[:, None]
+    start = _Complex(form[0, 0], jnp.zeros_like(form[0, 0]))
+    if len(form) == 1:
+        return _Complex(start.real[None], start.imag[None])
 
-    def visit(row: Array, values: tuple[Array, Array]) -> tuple[Array, Array]:
+    def visit(pending: _Complex, row: Array) -> tuple[_Complex, _Complex]:
         block = submatrix(form, row, row, 2, 2)
         (a, b), (c, d) = block
         half, bc = (a - d) / 2, jnp.where(is_scalar(block), 0.0, b * c)
         discriminant = half * half + bc
         root, apart = jnp.sqrt(jnp.abs(discriminant)), (discriminant > 0) | (bc == 0)
         shift = bc / jnp.where(bc == 0, 1.0, half + jnp.where(half < 0, -root, root))
-        first = jnp.where(apart, a + shift, d + half), jnp.where(apart, 0.0, root)
-        second = jnp.where(apart, d - shift, d + half), jnp.where(apart, 0.0, -root)
-        return _choose(index == row + 1, second, _choose((index == row) & (c != 0), first, values))
+        first = _choose(apart, (a + shift, 0.0), (d + half, root))
+        second = _choose(apart, (d - shift, 0.0), (d + half, -root))
+        return second, _choose((c != 0) & (row < len(form) - 1), first, pending)
 
-    start = _Complex(jnp.broadcast_to(form[0, 0], form.shape[1:]), jnp.zeros(form.shape[1:]))
-    return start if len(form) == 1 else lax.fori_loop(0, len(form) - 1, visit, start)
-
-
-class _Complex(NamedTuple):
-    """XLA does not vectorise its own complex numbers."""
-
-    real: Array
-    imag: Array
-
-    def size(self) -> Array:
-        return jnp.abs(self.real) + jnp.abs(self.imag)
-
-    def times(self, other: "_Complex") -> "_Complex":
-        return _Complex(
-            self.real * other.real - self.imag * other.imag, self.real * other.imag + self.imag * other.real
-        )
-
-    def minus(self, other: "_Complex") -> "_Complex":
-        return _Complex(self.real - other.real, self.imag - other.imag)
-
-    def over(self, other: "_Complex") -> "_Complex":
-        square = other.real * other.real + other.imag * other.imag
-        product = self.times(_Complex(other.real, -other.imag))
-        return _Complex(product.real / square, product.imag / square)
+    return lax.scan(visit, start, lax.iota(int, len(form)))[1]
 
 
 def _choose(condition: Array, chosen: tuple, otherwise: tuple) -> _Complex:
@@ -149,28 +150,32 @@ def _back_substitute(form: Matrix, basis: Matrix, value: _Complex) -> _Complex:
 def _solve_block(
     block: Array, value: _Complex, sides: list[_Complex], own: Array, noise: Array
 ) -> tuple[_Complex, _Complex]:
-    """Solves (block - value) x = sides with row pivoting, or gives the null vector where the value is the block's own.
+    """Solves (block - value) x = sides, or gives the null vector where the value is the block's own.
 
-    If the block's subdiagonal entry is 0, its second row is solved alone.
+    If the block's subdiagonal entry is 0, its second row is solved alone. Otherwise both the row and the column of
+    the pivot are chosen, so that a repeated eigenvalue shows in the last divisor and nowhere else.
     """
     (a, b), (c, d), _ = block
-    zero = jnp.zeros_like(a)
-    top = _Complex(a - value.real, -value.imag), _Complex(b, zero), sides[0]
-    bottom = _Complex(c, zero), _Complex(d - value.real, -value.imag), sides[1]
-    swap = jnp.abs(c) > top[0].size()
-    pivot = [_choose(swap, *each) for each in zip(bottom, top, strict=True)]
-    other = [_choose(swap, *each) for each in zip(top, bottom, strict=True)]
+    a, d = (_Complex(each - value.real, -value.imag) for each in (a, d))
+    alone, b, c = c == 0, _Complex(b, jnp.zeros_like(b)), _Complex(c, jnp.zeros_like(c))
+    across = ~alone & (b.size() + d.size() > a.size() + c.size())
+    top, bottom = (*_swapped(across, a, b), sides[0]), (*_swapped(across, c, d), sides[1])
+    down = bottom[0].size() > top[0].size()
+    (pivot, below), (beside, last), (first_side, last_side) = map(partial(_swapped, down), top, bottom)
+    pivot = _choose(alone, (1.0, 0.0), pivot)
+    factor = below.over(pivot)
+    second = _quotient(last_side.minus(factor.times(first_side)), last.minus(factor.times(beside)), value, noise)
+    second = _choose(own, (1.0, 0.0), second)
+    first = _choose(alone, (0.0, 0.0), first_side.minus(beside.times(second))).over(pivot)
+    return _swapped(across, first, second)
+
+
+def _quotient(side: _Complex, divisor: _Complex, value: _Complex, noise: Array) -> _Complex:
+    """At a repeated eigenvalue with a full set of vectors this is 0 / 0, and taking it as 0 keeps them apart."""
+    free = (side.size() <= noise) & (divisor.size() <= noise)
     floor = EPSILON * value.size() + NEGLIGIBLE
+    return _choose(free, (0.0, 0.0), side).over(_choose(divisor.size() < floor, (floor, 0.0), divisor))
 
-    def quotient(side: _Complex, divisor: _Complex) -> _Complex:
-        # At a repeated eigenvalue with a full set of vectors this is 0 / 0, and 0 keeps the vectors apart.
-        free = (side.size() <= noise) & (divisor.size() <= noise)
-        return _choose(free, (0.0, 0.0), side.over(_choose(divisor.size() < floor, (floor, 0.0), divisor)))
 
-    factor = other[0].over(_choose(pivot[0].size() < NEGLIGIBLE, (1.0, 0.0), pivot[0]))
-    lower = quotient(other[2].minus(factor.times(pivot[2])), other[1].minus(factor.times(pivot[1])))
-    lower = _choose(own, (1.0, 0.0), lower)
-    upper = (
-        pivot[2].minus(pivot[1].times(lower)).over(_choose(pivot[0].size() < NEGLIGIBLE, (NEGLIGIBLE, 0.0), pivot[0]))
-    )
-    return _choose(c == 0, (0.0, 0.0), upper), lower
+def _swapped(condition: Array, first: _Complex, second: _Complex) -> tuple[_Complex, _Complex]:
+    return _choose(condition, second, first), _choose(condition, first, second)

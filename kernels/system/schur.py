@@ -46,13 +46,12 @@ def schur(
     """
     size, _, lanes = matrix.shape
     work = jnp.pad(jnp.concatenate([matrix, jnp.zeros((1, size, lanes)), basis]), ((0, 0), (0, 1), (0, 0)))
-    work = lax.fori_loop(0, size - 2, _clear_column, work)
 
     # The first turn has no window to sweep and only finds one, so that the search is compiled once.
     def unfinished(state: _Iteration) -> Array:
         return (state.sweeps == 0) | (state.window.last.max() > 0) & (state.sweeps < SWEEPS_PER_STATE * max(size, 10))
 
-    start = _Iteration(work, _no_window(lanes), jnp.zeros(lanes, int), jnp.array(0))
+    start = _Iteration(_hessenberg(work), _no_window(lanes), jnp.zeros(lanes, int), jnp.array(0))
     work, window, _, _ = lax.while_loop(unfinished, _iterate, start)
     return work[:size, :size], work[size + 1 :, :size], window.last == 0
 
@@ -67,15 +66,16 @@ def is_scalar(block: Float[Array, "2 2 lanes"]) -> Bool[Array, " lanes"]:
     return jnp.abs(a - d) + jnp.abs(b) + jnp.abs(c) <= 32 * EPSILON * jnp.abs(d)
 
 
-def _clear_column(column: Array, work: Work) -> Work:
-    """A step towards Hessenberg form: two entries at a time, from the bottom up to the subdiagonal."""
-    count = (work.shape[1] - 2 - column) >> 1
+def _hessenberg(work: Work) -> Work:
+    """Clears each column in turn, two entries at a time, from the bottom up to the subdiagonal."""
+    size = work.shape[1] - 1
+    corners = [(row, column) for column in range(size - 2) for row in reversed(range(column + 1, size - 1, 2))]
 
-    def clear(index: Array, work: Work) -> Work:
-        row = column + 2 * (count - index) - 1
-        return _reflect(work, row, column, *submatrix(work, row, column, 3, 1)[:, 0])
+    def clear(work: Work, corner: Array) -> tuple[Work, None]:
+        row, column = corner
+        return _reflect(work, row, column, *submatrix(work, row, column, 3, 1)[:, 0]), None
 
-    return lax.fori_loop(0, count, clear, work)
+    return lax.scan(clear, work, jnp.array(corners))[0]
 
 
 def _iterate(state: _Iteration) -> _Iteration:
@@ -98,7 +98,9 @@ def _sweep(work: Work, window: _Window, exceptional: Array) -> Work:
         vector = (lax.select(row == window.first, *each) for each in zip(shifted, bulge, strict=True))
         return _reflect(work, row, row - 1, *(jnp.where(inside, each, 0.0) for each in vector))
 
-    return lax.fori_loop(0, window.last.max(), chase, work)
+    # On a GPU, a loop whose length depends on the data consults the host at each turn.
+    end = lax.platform_dependent(cpu=window.last.max, default=lambda: jnp.array(work.shape[1] - 2, int))
+    return lax.fori_loop(0, end, chase, work)
 
 
 def _reflect(work: Work, row: Array, column: Array, x: Array, y: Array, z: Array) -> Work:
@@ -134,9 +136,13 @@ def _deflate(work: Work) -> tuple[Work, _Window]:
         work, top, window = carry
         block = submatrix(work, row - 1, row - 1, 2, 2)
         split = _splits(block)
-        top = jnp.where(split, row, top)
-        found = (jnp.where(row - top >= 2, *each) for each in zip((top, row, block), window, strict=True))
-        return _write(work, jnp.where(split, 0.0, block[1:, :1]), row, row - 1), top, _Window(*found)
+        # Products and maxima stand for `where`, which in place becomes a masked store, and that is slow.
+        top = jnp.maximum(top, split * row)
+        found = row - top >= 2
+        weight = jnp.where(found, 1.0, 0.0)
+        corner = weight * block + (1 - weight) * window.corner
+        window = _Window(jnp.maximum(window.first, found * top), jnp.maximum(window.last, found * row), corner)
+        return _write(work, jnp.where(split, 0.0, block[1:, :1]), row, row - 1), top, window
 
     window = _no_window(work.shape[-1])
     work, _, window = lax.fori_loop(1, work.shape[1] - 1, visit, (work, window.first, window))
