@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Float, Int, UInt
 
-from kernels.system.linear import total
+from kernels.system.linear import entries_at, total
 
 MAX_PASSES = 64
 _MANTISSA, _BIAS = 52, 1023
@@ -31,7 +31,7 @@ def balance(matrix: Float[Array, "n n lanes"]) -> Balanced:
     norm = jnp.where(jnp.isfinite(size), power_of_two(size), jnp.nan)
     scaled = jnp.where(jnp.isnan(norm), 0.0, matrix * (scales * (1 / scales)[:, None]) * (1 / norm))
     basis = jnp.where(np.arange(len(matrix))[:, None, None] == order, scales[:, None], 0.0)
-    return Balanced(_permuted(scaled, order), basis, norm)
+    return Balanced(entries_at(scaled, order[:, None], order), basis, norm)
 
 
 def power_of_two(size: Array, exponent: int = 1) -> Array:
@@ -95,12 +95,6 @@ def _order(reach: Array, sizes: Array) -> Int[Array, "n lanes"]:
 
     rank = lax.fori_loop(0, len(reach), count, jnp.zeros(reach.shape, int))
     return lax.fori_loop(0, len(reach), lambda state, order: jnp.where(_row(rank, state) == states, state, order), rank)
-
-
-def _permuted(matrix: Array, order: Array) -> Array:
-    size, _, lanes = matrix.shape
-    flat = (order[:, None] * size + order) * lanes + lax.iota(int, lanes)
-    return matrix.ravel().at[flat].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
 def _row(array: Array, index: Array) -> Array:

@@ -6,7 +6,7 @@ from functools import reduce
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jaxtyping import Float
+from jaxtyping import Float, Int
 
 Vector = tuple[Array, ...]
 
@@ -50,22 +50,37 @@ def solve(rows: Float[Array, "n columns lanes"]) -> Float[Array, "n sides lanes"
         first, second = rows[:, 2:]
         (a, b), (c, d) = rows[:, :2]
         return jnp.stack([first * d - b * second, a * second - first * c]) * (1 / (a * d - b * c))
-    order = jnp.arange(len(rows))[:, None]
+    order, lanes = jnp.arange(len(rows))[:, None], rows.shape[-1]
 
-    # A loop, because XLA takes most of a minute to compile even four columns written out.
-    def eliminate(column: Array, matrix: Array) -> Array:
-        sizes = jnp.where(order >= column, jnp.abs(lax.dynamic_index_in_dim(matrix, column, 1, keepdims=False)), -1.0)
-        best, largest = jnp.zeros(matrix.shape[-1], order.dtype), sizes[0]
+    # Gauss-Jordan elimination, in a loop because XLA takes most of a minute to compile even four columns written out.
+    # The rows stay where they are until the end: to exchange them in each lane would cost more than to eliminate.
+    def eliminate(carry: tuple[Array, Array], column: Array) -> tuple[tuple[Array, Array], Array]:
+        matrix, used = carry
+        entries = lax.dynamic_index_in_dim(matrix, column, 1, keepdims=False)
+        # A NaN is taken as the pivot, so that it reaches the solution.
+        sizes = jnp.where(used, -1.0, jnp.where(jnp.isnan(entries), jnp.inf, jnp.abs(entries)))
+        best, largest = jnp.zeros(lanes, order.dtype), sizes[0]
         for row in range(1, len(rows)):
             best, largest = jnp.where(sizes[row] > largest, row, best), jnp.maximum(sizes[row], largest)
-        chosen = (order == best)[:, None]
-        pivot = total(jnp.where(chosen, matrix, 0.0))
-        pivot = pivot * (1 / lax.dynamic_index_in_dim(pivot, column))
-        swapped = jnp.where(chosen, lax.dynamic_index_in_dim(matrix, column), matrix)
-        cleared = swapped - lax.dynamic_index_in_dim(swapped, column, 1) * pivot
-        return jnp.where((order == column)[:, None], pivot, cleared)
+        pivot = _pick_rows(matrix, best[None])[0]
+        pivot, chosen = pivot * (1 / lax.dynamic_index_in_dim(pivot, column)), order == best
+        return (jnp.where(chosen[:, None], pivot, matrix - entries[:, None] * pivot), used | chosen), best
 
-    return lax.fori_loop(0, len(rows), eliminate, rows)[:, len(rows) :]
+    (reduced, _), pivots = lax.scan(eliminate, (rows, jnp.zeros((len(rows), lanes), bool)), order[:, 0])
+    return _pick_rows(reduced[:, len(rows) :], pivots)
+
+
+def _pick_rows(matrix: Array, rows: Int[Array, "picked lanes"]) -> Float[Array, "picked columns lanes"]:
+    if len(matrix) <= UNROLLED:
+        return total(jnp.where(jnp.arange(len(matrix))[:, None, None, None] == rows[:, None], matrix[:, None], 0.0))
+    return entries_at(matrix, rows[:, None], jnp.arange(matrix.shape[1])[:, None])
+
+
+def entries_at(matrix: Float[Array, "rows columns lanes"], rows: Array, columns: Array) -> Array:
+    """The entries at positions that differ from lane to lane. The positions must lie inside the matrix."""
+    _, width, lanes = matrix.shape
+    flat = (rows * width + columns) * lanes + jnp.arange(lanes)
+    return matrix.ravel().at[flat].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
 def total(terms: Array) -> Array:
