@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING
 import cloudpickle
 
 from jobs.cards import worker_variables
+from jobs.compile_events import CompilingTasks, announcing_compilation
 from jobs.tally import Tally
 from jobs.task import Executor, Finished, Work, compute_tile, open_map
 from jobs.tiles import Tile
@@ -21,6 +22,7 @@ from jobs.worker import LOOPBACK, send_address, worker_processes
 from jobs.worker_checks import check_workers, describe_faults
 from jobs.worker_errors import with_plain_errors
 from kernels.errors import InputError
+from kernels.runtime.compiling import compiling
 
 if TYPE_CHECKING:
     from distributed import Client, Future
@@ -100,13 +102,15 @@ def _submit(client: "Client", parcel: bytes, tiles: Sequence[Tile], count_thread
 
     waiting = iter(tiles)
     flying: dict[Future, Tile] = {}
+    compiling_tasks = CompilingTasks(client)
     while True:
         room = TILES_A_THREAD * max(count_threads(), 1) - len(flying)
         for tile in itertools.islice(waiting, max(room, 0)):
             flying[client.submit(finish_tile, parcel, tile, pure=False)] = tile
         if not flying and room > 0:
             return
-        with contextlib.suppress(TimeoutError, CancelledError), client.as_current():
+        shown = compiling() if compiling_tasks.include_any(flying) else contextlib.nullcontext()
+        with shown, contextlib.suppress(TimeoutError, CancelledError), client.as_current():
             wait(list(flying), timeout=POLL_SECONDS, return_when="FIRST_COMPLETED")
         for future in [future for future in flying if future.done()]:
             yield flying.pop(future), _result(future)
@@ -149,4 +153,5 @@ def finish_tile(parcel: bytes, tile: Tile) -> Tally:
     """The task that workers run. Dask may run it twice, which does no harm."""
     work = _unpack(parcel)
     store = open_map(work)
-    return compute_tile(work, store, tile).write(store)
+    with announcing_compilation():
+        return compute_tile(work, store, tile).write(store)

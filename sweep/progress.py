@@ -1,12 +1,18 @@
 """Showing a run's progress on standard error: a bar on a terminal, and a line now and then in a log or notebook."""
 
+from __future__ import annotations
+
 import contextlib
 import sys
 import time
 from collections.abc import Iterator
 from datetime import timedelta
+from typing import TYPE_CHECKING
 
-from jobs.runner import Progress
+from kernels.runtime.compiling import COMPILING, watching_compilation
+
+if TYPE_CHECKING:
+    from jobs.runner import Progress
 
 SECONDS_BETWEEN_LINES = 5.0
 
@@ -19,7 +25,23 @@ def showing_progress(shown: bool = True) -> Iterator[Progress]:
         with _bar() as progress:
             yield progress
     else:
-        yield _lines()
+        with noting_compilation():
+            yield _lines()
+
+
+@contextlib.contextmanager
+def noting_compilation() -> Iterator[None]:
+    """One line, however many programs the model needs."""
+    is_noted = sys.stderr is None
+
+    def listen(is_compiling: bool) -> None:
+        nonlocal is_noted
+        if is_compiling and not is_noted:
+            is_noted = True
+            print(COMPILING, file=sys.stderr, flush=True)
+
+    with watching_compilation(listen):
+        yield
 
 
 def describe_progress(done: int, total: int, seconds: float) -> str:
@@ -50,10 +72,11 @@ def _bar() -> Iterator[Progress]:
     from rich import progress as rich
     from rich.console import Console
 
-    columns = rich.SpinnerColumn(), rich.BarColumn(20), rich.TextColumn("{task.description}", markup=False)
+    text = "{task.description}{task.fields[remark]}"
+    columns = rich.SpinnerColumn(), rich.BarColumn(20), rich.TextColumn(text, markup=False)
     console = Console(stderr=True, force_jupyter=False)
     with rich.Progress(*columns, console=console, transient=True, refresh_per_second=4, redirect_stdout=False) as bar:
-        task = bar.add_task("preparing", total=None)
+        task = bar.add_task("preparing", total=None, remark="")
 
         def progress(done: int, total: int) -> None:
             if not done:
@@ -61,4 +84,5 @@ def _bar() -> Iterator[Progress]:
             description = describe_progress(done, total, bar.tasks[0].elapsed or sys.float_info.epsilon)
             bar.update(task, completed=done, total=total, description=description)
 
-        yield progress
+        with watching_compilation(lambda is_on: bar.update(task, remark=f". {COMPILING}" if is_on else "")):
+            yield progress

@@ -13,6 +13,7 @@ from jobs.queue.tasks import finish_tile
 from jobs.task import Finished, Work
 from jobs.tiles import Tile
 from jobs.worker_checks import check_workers, describe_faults
+from kernels.runtime.compiling import COMPILING
 
 MOST_ATTEMPTS = 5  # at one tile, before it is taken to be what kills the workers
 
@@ -22,7 +23,7 @@ class StoppedError(Exception):
 
 
 class Dealer:
-    """An executor for one run of one job. `report` is told about workers that cannot take part."""
+    """An executor for one run of one job. `report` is told about compiling, and workers that cannot take part."""
 
     def __init__(
         self, connection: Connection, threads: Threads, stop: threading.Event, report: Callable[[str], object]
@@ -65,7 +66,8 @@ class Dealer:
         faults = describe_faults({worker: self._faults.get(worker, "") for worker in workers})
         if workers and not self._has_begun and all(map(self._faults.get, workers)):
             raise ChildProcessError(faults)
-        self._report(f"{faults}." if faults else "")
+        is_compiling = self._connection.compiling.include_any(self._flying)
+        self._report(f"{faults}." if faults else COMPILING if is_compiling else "")
         return {worker: threads for worker, threads in workers.items() if self._faults.get(worker) == ""}
 
     def _deal(self, parcel: bytes, workers: dict[str, int]) -> None:

@@ -13,6 +13,7 @@ from distributed import Client
 
 from jobs.cards import worker_variables
 from jobs.cluster import loopback_client
+from jobs.compile_events import CompilingTasks
 from jobs.runner import Resources
 from jobs.worker import send_address, worker_processes
 
@@ -27,6 +28,7 @@ _log = logging.getLogger(__name__)
 @dataclass
 class Connection:
     client: Client
+    compiling: CompilingTasks
     workers: dict[str, int] = field(default_factory=dict)  # the threads at each address, as last seen
     is_lost: bool = False
 
@@ -58,7 +60,7 @@ class Pool:
             try:
                 with self._remote() if self.resources.scheduler else self._local() as (client, tend):
                     is_reported = False
-                    self._watch(Connection(client), tend)
+                    self._watch(Connection(client, CompilingTasks(client)), tend)
             except Exception as error:  # a client that loses its scheduler fails in many ways
                 if not is_reported:
                     _log.warning("The scheduler does not answer (%s). Jobs wait until it does.", error)

@@ -26,11 +26,13 @@ class _Interrupt(BaseException):
 @with_plain_errors
 def finish_tile(parcel: bytes, tile: tuple[int, ...]) -> Any:
     """Only computing can be stopped. Writing takes a moment, and ends as it would."""
+    from jobs.compile_events import announcing_compilation
     from jobs.task import compute_tile, open_map
 
     work = _unpack(parcel)
     store = open_map(work)
-    return _unless_cancelled(lambda: compute_tile(work, store, tile)).write(store)
+    with announcing_compilation():
+        return _unless_cancelled(lambda: compute_tile(work, store, tile)).write(store)
 
 
 @with_plain_errors

@@ -9,15 +9,20 @@ import os
 import pickle
 import platform
 import tempfile
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from locket import LockError, lock_file
+
+from kernels.runtime.compiling import compiling
+
 FOLDER_VARIABLE = "SWEEP_CACHE"
 MOST_BYTES = 1 << 30
+MAX_WAIT_SECONDS = 120.0  # for another's compilation
 
 
 def compiled(description: str, device: Any, build: Callable[[], Any]) -> Any:
@@ -26,24 +31,63 @@ def compiled(description: str, device: Any, build: Callable[[], Any]) -> Any:
 
 
 def compiled_with_note(description: str, device: Any, build: Callable[[], tuple[Any, Any]]) -> tuple[Any, Any]:
-    """`build` gives a program and anything that can be pickled, and the two are kept together."""
-    from jax.experimental import serialize_executable
+    """`build` gives a program and anything that can be pickled, and the two are kept together.
 
+    Any number of threads and processes may ask at once. Of those that want the same program, one builds it.
+    """
     folder = _private_folder()
     if folder is None:
-        return build()
+        with compiling():
+            return build()
     key = "\n".join([description, device.device_kind, os.environ.get("XLA_FLAGS", ""), _environment()])
     path = folder / f"{hashlib.sha256(key.encode()).hexdigest()}.xla"
+    if found := _load(path, device):
+        return found
+    with compiling(), _first_or_after(path.with_suffix(".lock")):
+        return _load(path, device) or _build_and_keep(path, build)
+
+
+def _load(path: Path, device: Any) -> tuple[Any, Any] | None:
+    from jax.experimental import serialize_executable
+
     # Whatever is wrong with a cached file, the remedy is the same: compile again.
     with suppress(Exception):
         stored = path.read_bytes()
         if hashlib.sha256(stored[32:]).digest() == stored[:32]:
             (code, given, returned), note = pickle.loads(stored[32:])
             return serialize_executable.deserialize_and_load(code, given, returned, device.client, [device]), note
+    return None
+
+
+def _build_and_keep(path: Path, build: Callable[[], tuple[Any, Any]]) -> tuple[Any, Any]:
+    from jax.experimental import serialize_executable
+
     program, note = build()
     with suppress(OSError, ValueError, pickle.PicklingError):
         _keep(path, pickle.dumps((serialize_executable.serialize(program), note)))
     return program, note
+
+
+@contextmanager
+def _first_or_after(path: Path) -> Iterator[None]:
+    """The first to come holds the lock, and the rest wait for it. The system lets go if the holder dies.
+
+    They then go on together, so that they do not compile one after another if the first left no file.
+    """
+    with ExitStack() as held:
+        with suppress(OSError, LockError):  # a disk without locks, or a holder that is suspended
+            try:
+                held.enter_context(lock_file(path, timeout=0))
+                held.callback(_remove, path)
+            except LockError:
+                with lock_file(path, timeout=MAX_WAIT_SECONDS):
+                    _remove(path)
+        yield
+
+
+def _remove(path: Path) -> None:
+    with suppress(OSError):  # Windows keeps a file that is open
+        path.unlink()
 
 
 def _private_folder() -> Path | None:

@@ -10,6 +10,7 @@ import typer
 import sweep
 from kernels.errors import InputError
 from sweep.cli.common import JsonOption, note, print_json
+from sweep.progress import noting_compilation
 
 ModelArgument = Annotated[str, typer.Argument(metavar="MODEL", help="A catalog name or a model file.")]
 ValuesArgument = Annotated[
@@ -18,6 +19,7 @@ ValuesArgument = Annotated[
 PlotOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Draw it, in a .png, .svg or .pdf file.")]
 
 
+@noting_compilation()
 def inspect(
     model: ModelArgument,
     values: ValuesArgument = None,
@@ -38,6 +40,7 @@ def inspect(
     _show(sweep.inspect(model, _by_name(values), plot=plot, starts=starts, time=time), inspect_text, as_json, plot)
 
 
+@noting_compilation()
 def branch(
     model: ModelArgument,
     vary: Annotated[
@@ -57,6 +60,7 @@ def branch(
     _show(sweep.branch(model, vary, _by_name(values), cycles=cycles, plot=plot), branch_text, as_json, plot)
 
 
+@noting_compilation()
 def curves(
     path: Annotated[str, typer.Argument(metavar="MAP", help="A map that `sweep run` wrote.")],
     choices: Annotated[
@@ -79,6 +83,7 @@ def curves(
         note(f"Stored the curves in {path}. `sweep plot` draws them over the atlas.")
 
 
+@noting_compilation()
 def harvest(
     source: Annotated[str, typer.Argument(metavar="MODEL|MAP", help="A catalog name, a model file or a map.")],
     values: ValuesArgument = None,

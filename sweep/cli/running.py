@@ -11,6 +11,7 @@ import sweep
 from jobs.allocator import keep_freed_memory
 from kernels.errors import InputError
 from sweep.cli.common import JsonOption, note, print_json
+from sweep.progress import noting_compilation
 
 if TYPE_CHECKING:
     from jobs.summary import Summary
@@ -87,7 +88,8 @@ def check(
 
     Example: sweep check job.toml
     """
-    report = sweep.check(job, workers=workers, device=device, timing=timing)
+    with noting_compilation():
+        report = sweep.check(job, workers=workers, device=device, timing=timing)
     if as_json:
         print_json(report)
     else:

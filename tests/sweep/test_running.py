@@ -10,7 +10,8 @@ import pytest
 
 import sweep
 from kernels.outcome import Regime
-from sweep.progress import describe_progress
+from kernels.runtime.compiling import compiling
+from sweep.progress import describe_progress, showing_progress
 from tests.jobs.support import AXES, JOB, STARVED, assert_true, files_of
 
 
@@ -91,3 +92,13 @@ def test_a_missing_gpu_is_an_error_and_not_a_fallback(tmp_path):
 
 def test_progress_gives_the_rate_and_the_time_left():
     assert describe_progress(2_000, 63_000, 2.0) == "2,000 of 63,000 cells, 1,000 cells/s, 0:01:01 left"
+
+
+@pytest.mark.parametrize("is_terminal", [False, True])
+@pytest.mark.parametrize("shown", [False, True])
+def test_progress_says_that_the_model_is_being_compiled(capsys, monkeypatch, is_terminal, shown):
+    monkeypatch.setattr("sys.stderr.isatty", lambda: is_terminal)
+    monkeypatch.setenv("TERM", "xterm")
+    with showing_progress(shown) as progress, compiling():
+        progress(0, 10)  # which draws a bar afresh
+    assert ("Compiling the model." in capsys.readouterr().err) == shown

@@ -4,6 +4,7 @@ import io
 import json
 import re
 import tomllib
+import uuid
 from concurrent.futures import ThreadPoolExecutor
 
 import httpx
@@ -16,6 +17,7 @@ from typer.testing import CliRunner
 
 import sweep
 from sweep.cli import app
+from tests.jobs.support import HARVEST, JOB
 from tests.sweep.service.support import PLANE, TOKEN, until
 
 BEARER = {"Authorization": f"Bearer {TOKEN}"}
@@ -154,3 +156,10 @@ def test_the_zarr_route_serves_only_the_jobs_store(service, done):
     assert service.http.put(f"jobs/{done}/zarr/zarr.json", content=b"{}").status_code == 405
     tail = service.http.get(f"jobs/{done}/zarr/regime/c.0.0", headers={"Range": "bytes=-4"})
     assert tail.content == (service.data / f"maps/{done}.zarr/regime/c.0.0").read_bytes()[-4:]
+
+
+def test_a_jobs_status_says_that_its_model_is_being_compiled(service):
+    new = {"x": f"x*(period - h - x) - {uuid.uuid4().int % 10**9}e-15*x"}  # which no cache can hold
+    id = service.submit(JOB | {"model": HARVEST | {"equations": new}})
+    until(lambda: service.status(id)["message"] == "Compiling the model.", "the message")
+    service.http.delete(f"jobs/{id}")

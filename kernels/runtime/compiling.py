@@ -1,0 +1,47 @@
+"""Whether any thread of this process is waiting for the compiler, for those who show progress."""
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+COMPILING = "Compiling the model."
+
+Listener = Callable[[bool], object]  # told True when the first wait begins, and False when the last one ends
+
+_lock = threading.RLock()  # held while listeners are told, so that they hear of the changes in order
+_listeners: list[Listener] = []
+_waits = 0
+
+
+@contextmanager
+def compiling() -> Iterator[None]:
+    try:
+        _count(1)
+        yield
+    finally:
+        _count(-1)
+
+
+@contextmanager
+def watching_compilation(listener: Listener) -> Iterator[None]:
+    """A listener also hears of a wait that has begun already, and its last word is never True."""
+    with _lock:
+        if _waits:
+            listener(True)
+        _listeners.append(listener)
+    try:
+        yield
+    finally:
+        with _lock:
+            _listeners.remove(listener)
+            if _waits:
+                listener(False)
+
+
+def _count(change: int) -> None:
+    global _waits
+    with _lock:
+        before, _waits = _waits, _waits + change
+        if not (before and _waits):
+            for listener in _listeners:
+                listener(bool(_waits))
