@@ -16,6 +16,7 @@ from kernels.settings import Settings
 # Orbits times states in one call of the kernel. Each call ends by waiting for its slowest orbit, so this is as large
 # as memory allows: a whole tile of a planar model.
 BATCH_VALUES = 2**19
+CARD_BATCH_VALUES = 2**23  # a whole tile there too, unless it is refined or its size was asked for
 
 
 def compute_cells(
@@ -30,7 +31,7 @@ def compute_cells(
     cells = len(next(iter(inputs.values())))
     count = layout.job["starts"]["count"] if starts else 1
     variables = computed_variables(layout)
-    size = max(1, BATCH_VALUES // (count * len(model.states)))
+    size = max(1, (CARD_BATCH_VALUES if device == "gpu" else BATCH_VALUES) // (count * len(model.states)))
     batches = []
     for first in range(0, cells, size):
         batch = {name: values[first : first + size] for name, values in inputs.items()}

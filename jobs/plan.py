@@ -22,7 +22,7 @@ from jobs.populations import inferred_for_job, is_inferred
 from jobs.sources import function_model, load_model, model_file
 from jobs.spec import Axis, Job, JobSource, Starts, job_from_table
 from jobs.store import METADATA, Store
-from jobs.tiles import CHUNK_CELLS, tile_cells, tile_shape
+from jobs.tiles import CHUNK_CELLS, Workers, tile_cells, tile_shape
 from kernels.errors import InputError
 from kernels.models.file import model_table
 from kernels.models.model import EquationModel, FunctionModel, Model
@@ -44,14 +44,15 @@ class Plan:
     files: tuple[Path, ...]  # what the job was read from
 
 
-def plan_job(source: JobSource, cells_a_tile: int | None = None) -> Plan:
+def plan_job(source: JobSource, cells_a_tile: int | None = None, workers: Workers | None = None) -> Plan:
     """Raises InputError for anything that is wrong with the job. A stored map stands for the job that made it."""
+    workers = workers or Workers()
     if not isinstance(source, str | os.PathLike):
-        return _plan(source if isinstance(source, Job) else job_from_table(source, "job"), None, cells_a_tile)
+        return _plan(source if isinstance(source, Job) else job_from_table(source, "job"), None, cells_a_tile, workers)
     path = locate(source)
     if isinstance(path, Url) or os.path.isfile(path / METADATA):  # noqa: PTH113  (pathlib's raises for a long name)
-        return _plan_again(Store(path, check_files=False), cells_a_tile)
-    return _plan(read_job(path), path, cells_a_tile)
+        return _plan_again(Store(path, check_files=False), cells_a_tile, workers)
+    return _plan(read_job(path), path, cells_a_tile, workers)
 
 
 def former_layout(plan: Plan) -> Layout:
@@ -62,7 +63,7 @@ def former_layout(plan: Plan) -> Layout:
     return replace(plan.layout, job={**plan.layout.job, "model": model_table(model)})
 
 
-def _plan(job: Job, path: Path | None, cells_a_tile: int | None) -> Plan:
+def _plan(job: Job, path: Path | None, cells_a_tile: int | None, workers: Workers) -> Plan:
     place, folder = (str(path), path.parent) if path else ("job", Path())
     model = _model(job, folder, place)
     check_names(job, model, place)
@@ -83,7 +84,7 @@ def _plan(job: Job, path: Path | None, cells_a_tile: int | None) -> Plan:
     record = _record(job, model, inputs, extras)
     return Plan(
         model=model,
-        layout=new_layout(record, model.states, list(inputs), _tile(record, model, shape, cells_a_tile)),
+        layout=new_layout(record, model.states, list(inputs), _tile(record, model, shape, cells_a_tile, workers)),
         inputs=inputs,
         extras=extras,
         starts=_draw_starts(job.starts, model) if job.starts else {},
@@ -91,12 +92,12 @@ def _plan(job: Job, path: Path | None, cells_a_tile: int | None) -> Plan:
     )
 
 
-def _plan_again(store: Store, cells_a_tile: int | None) -> Plan:
+def _plan_again(store: Store, cells_a_tile: int | None, workers: Workers) -> Plan:
     layout = store.layout
     if layout.is_function:
         raise InputError(f"{store.path} was computed from a Python function, which it does not hold. Run that job.")
     store.check_coordinates()
-    tile = _tile(layout.job, layout.model, layout.shape, cells_a_tile)
+    tile = _tile(layout.job, layout.model, layout.shape, cells_a_tile, workers)
     return Plan(
         model=layout.model,
         layout=with_drifting(replace(layout, tile=tile, is_upgraded=False)),
@@ -127,12 +128,14 @@ def _model(job: Job, folder: Path, place: str) -> Model:
     return with_populations(model, list(job.populations), place)
 
 
-def _tile(record: Mapping[str, Any], model: Model, shape: Sequence[int], asked: int | None) -> tuple[int, ...]:
+def _tile(
+    record: Mapping[str, Any], model: Model, shape: Sequence[int], asked: int | None, workers: Workers
+) -> tuple[int, ...]:
     cells, is_refined = math.prod(shape), "refine" in record
     least = math.ceil(cells / MOST_ASKED_TILES)
     if asked is not None and not (isinstance(asked, Integral) and least <= asked <= MOST_ASKED_CELLS):
         raise InputError(f"tile_cells is {asked}, but must be a whole number from {least:,} to {MOST_ASKED_CELLS:,}.")
-    most = asked or tile_cells(model, cells, record.get("starts", {}).get("count", 1), is_refined)
+    most = asked or tile_cells(model, cells, record.get("starts", {}).get("count", 1), is_refined, workers)
     return tile_shape(shape, max(most, CHUNK_CELLS) if is_refined else most)  # a chunk is refined whole
 
 

@@ -21,6 +21,7 @@ from jobs.store import Store
 from jobs.summary import RETRY_FACTOR, Summary
 from jobs.tally import INFERRED, count_open, survey
 from jobs.task import Executor, Work
+from jobs.tiles import Workers
 from jobs.upgrade import upgraded
 from kernels.errors import InputError, suggestion
 from kernels.models.model import Model
@@ -60,6 +61,10 @@ class Resources:
         if self.workers and self.workers > found:
             raise InputError(f"workers is {self.workers}, but each needs a card and JAX finds {found}. Leave it out.")
         return self.workers or found
+
+    def expected_workers(self) -> Workers:
+        """Raises InputError if there are too few cards."""
+        return Workers(self.device, None if self.scheduler else self.most_processes())
 
     def processes(self, tiles: int) -> int:
         """How many local processes share that many tiles."""

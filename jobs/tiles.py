@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 from kernels.models.model import EquationModel, Model
 
@@ -11,8 +12,12 @@ Region = tuple[slice, ...]
 
 # Large tiles are faster to write. This many cells of a planar model take a second or two, and 25 MB.
 USUAL_CELLS = 2**18
-# A small map is cut finer, down to a quarter of the usual size, so that it shows progress and feeds several workers.
-FEWEST_TILES = 16
+# A small map is cut finer, so that it shows progress and feeds several workers. Each tile costs its files, and ends by
+# waiting for its slowest cell, so a lone worker is given fewer.
+FEWEST_TILES, FEWEST_TILES_ALONE = 16, 4
+# A card's 32,768 lanes are full only until a tile's last cell has been given one, so a tile holds 32 orbits a lane.
+CARD_ORBITS = 2**20
+CARD_DELAY_COST = 4
 # Each tile is a file for every variable. Past this many, tiles grow instead, until their results fill MOST_VALUES.
 MOST_TILES = 4096
 MOST_VALUES = 2**24
@@ -20,21 +25,35 @@ MOST_VALUES = 2**24
 CHUNK_CELLS = 2**16
 # The cost of an orbit against one of a planar ODE. With three states, part of a map may be chaotic.
 DELAY_COST = 64
-CHAOS_COST = 16
+CHAOS_COST = 4
 # A refined tile computes and holds a small share of its cells, so it can be this many times larger.
 REFINED_SIZE = 16
 REFINED_VALUES = 4
 
 
-def tile_cells(model: Model, cells: int, starts: int, is_refined: bool = False) -> int:
+@dataclass(frozen=True)
+class Workers:
+    """What a new map's tiles are sized for. Any workers can resume it."""
+
+    device: str = "cpu"
+    count: int | None = None  # none if it is not known, as on a scheduler
+
+
+def tile_cells(model: Model, cells: int, starts: int, is_refined: bool, workers: Workers) -> int:
     """How many cells make a tile: a few seconds' work, unless that would make too many files."""
-    states = len(model.states)
-    if isinstance(model, EquationModel) and model.delays:
-        cost = DELAY_COST
+    states, has_delays = len(model.states), isinstance(model, EquationModel) and bool(model.delays)
+    if workers.device == "gpu":
+        orbits = CARD_ORBITS // (CARD_DELAY_COST if has_delays else 1)
+        # A tile's shape holds over half of what it may, so this gives each card about one.
+        least, share = orbits // 4, 2 * cells // (workers.count or FEWEST_TILES) - 1
     else:
-        cost = 1 if states <= 2 else max(CHAOS_COST, states)
-    usual = USUAL_CELLS * (REFINED_SIZE if is_refined else 1) // (cost * starts)
-    wanted = max(min(usual, cells // FEWEST_TILES), usual // 4, cells // MOST_TILES)
+        orbits = USUAL_CELLS // (DELAY_COST if has_delays else 1 if states <= 2 else max(CHAOS_COST, states // 2))
+        # Where cells may be chaotic, even a small map is worth sharing out.
+        is_shared = states > 2 and not has_delays and workers.count != 1
+        least = orbits // (16 if is_shared else 4)
+        share = cells // (FEWEST_TILES_ALONE if workers.count == 1 else FEWEST_TILES)
+    usual, least = (each * (REFINED_SIZE if is_refined else 1) // starts for each in (orbits, least))
+    wanted = max(min(usual, share), least, cells // MOST_TILES)
     values_a_cell = (3 * states + 7) * (1 if starts == 1 else 4)
     return max(1, min(wanted, MOST_VALUES * (REFINED_VALUES if is_refined else 1) // values_a_cell))
 

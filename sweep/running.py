@@ -87,7 +87,8 @@ def check(job: JobSource, *, workers: int | None = None, device: str = "cpu", ti
 
     The estimates are for computing every cell, so for a job with `refine` they are upper bounds.
     """
-    resources, plan = Resources(workers, None, device), plan_job(job)
+    resources = Resources(workers, None, device)
+    plan = plan_job(job, None, resources.expected_workers())
     layout = plan.layout
     cells, tiles = math.prod(layout.shape), count_tiles(layout.shape, layout.tile)
     report = {
@@ -120,7 +121,7 @@ def compute(
     tile_cells: int | None = None,
 ) -> Summary:
     """`run` without opening the map, which spares the command line the import of xarray."""
-    plan = plan_job(job, tile_cells)
+    plan = plan_job(job, tile_cells, resources.expected_workers())
     with showing_progress(progress) as shown:
         return run_plan(plan, locate(output), resources, overwrite, shown)
 

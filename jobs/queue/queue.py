@@ -131,7 +131,12 @@ class Queue:
             future.release()
 
     def _plan(self, job: Job) -> Plan:
-        """People watch a service's maps fill in, so a small one is cut into more tiles than a plain run would make."""
+        """People watch a service's maps fill in, so a small one is cut into more tiles than a plain run would make.
+
+        Not on a card, which would take as long over each of those as over the whole.
+        """
+        if self.pool.resources.device == "gpu":
+            return plan_job(job, self._tile_cells, self.pool.resources.expected_workers())
         plan = plan_job(job, self._tile_cells)
         layout = plan.layout
         wanted = max(LEAST_TILE_CELLS, math.prod(layout.shape) // FEWEST_TILES)

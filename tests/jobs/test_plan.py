@@ -6,9 +6,11 @@ import json
 import numpy as np
 import pytest
 
+import sweep
 from jobs.file import MOST_FILE_BYTES
 from jobs.plan import plan_job
 from jobs.spec import Axis, Job, Starts
+from jobs.tiles import Workers, count_tiles
 from kernels.errors import InputError
 from tests.jobs.support import HARVEST, JOB
 
@@ -170,3 +172,23 @@ def test_a_long_list_of_choices_is_cut_short():
     model = HARVEST | {"parameters": HARVEST["parameters"] | {f"p{number}": 1 for number in range(47)}}
     with pytest.raises(InputError, match=r"Choose from period, h, p0, .*, p17 and 30 more\.$"):
         plan_job({"model": model, "axes": {"zzz": [1, 2]}})
+
+
+def tiles_of(model, side, workers, **more):
+    axes = {key: {"start": 0.1, "stop": 0.9, "num": side} for key in list(sweep.model(model).parameters)[:2]}
+    layout = plan_job({"model": model, "axes": axes, **more}, None, workers).layout
+    return count_tiles(layout.shape, layout.tile), np.prod(layout.tile)
+
+
+def test_a_cards_tile_has_many_orbits_for_each_lane_and_each_card_has_a_tile():
+    card = Workers("gpu", 1)
+    assert tiles_of("holling2-harvest", 4096, card) == (16, 2**20)
+    assert tiles_of("infected-constant-refuge", 1001, card)[0] == 1
+    assert tiles_of("holling2-harvest", 1024, Workers("gpu", 4)) == (4, 2**18)
+    assert tiles_of("holling2-harvest", 1024, card, starts={"count": 16, "x": [0.1, 1]})[1] == 2**16
+    assert tiles_of("delayed-refuge", 4096, card)[1] == 2**18
+
+
+def test_a_small_map_is_cut_finer_for_several_workers_than_for_one():
+    counts = [tiles_of("infected-constant-refuge", 384, Workers("cpu", count))[0] for count in (1, 2, None)]
+    assert counts == [4, 16, 16]
