@@ -10,7 +10,8 @@ from statistics import geometric_mean
 
 from benchmarks.compare import compare
 from benchmarks.horizon import find_horizon
-from benchmarks.planes import PLANES, SPEED_PLANES, WITHOUT_CHAOS
+from benchmarks.planes import PLANES, ROOT, SPEED_PLANES, WITHOUT_CHAOS
+from benchmarks.product import write_bytecode
 from benchmarks.random_models import command
 from benchmarks.scale import STUDIES
 from kernels.runtime.backend import UNTUNED
@@ -29,6 +30,7 @@ def main() -> None:
     if sys.argv[1:2] == ["horizon"]:
         return _horizons(sys.argv[2:])
     arguments, ratios = _arguments(), {}
+    write_bytecode(ROOT)
     for name in (each for given in arguments.names or ["standard", "delay"] for each in GROUPS.get(given, [given])):
         with tempfile.TemporaryDirectory() as folder:
             os.environ[FOLDER_VARIABLE] = str(Path(folder) / "cache")

@@ -1,6 +1,5 @@
 """The wait for a new model's first map, with nothing cached, beside that of the first release."""
 
-import compileall
 import subprocess
 import tempfile
 from dataclasses import replace
@@ -10,7 +9,7 @@ import numpy as np
 import tomli_w
 
 from benchmarks.planes import MODELS, PLANES, ROOT, Plane
-from benchmarks.product import run_job, stored
+from benchmarks.product import run_job, stored, write_bytecode
 from kernels.outcome import Regime
 from kernels.runtime.cache import FOLDER_VARIABLE
 
@@ -23,7 +22,7 @@ ONE_CELL_SECONDS = 120
 
 def first_answer(folder: Path) -> None:
     release = export_release(folder / RELEASE)
-    compileall.compile_dir(release, quiet=1)  # as pip does, so that only models are compiled while the clock runs
+    write_bytecode(release)
     planes = [replace(PLANES[name], side=SIDE) for name in SMALL_MODELS] + [dense_competition(SPECIES, folder)]
     for plane in planes:
         before, old_labels = _cold(plane.job(), folder, release), stored(folder, "regime")

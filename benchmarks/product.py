@@ -1,8 +1,10 @@
 """Timing whole `sweep` commands."""
 
+import compileall
 import json
 import math
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -23,6 +25,12 @@ SWEEP = str(Path(sys.executable).with_name("sweep"))
 class Cost:
     seconds: float
     megabytes: float  # the peak of the largest process
+
+
+def write_bytecode(checkout: Path) -> None:
+    """As installing a package does. Under PYTHONDONTWRITEBYTECODE, every command would parse the source again."""
+    for package in ("sweep", "jobs", "kernels"):
+        compileall.compile_dir(checkout / package, quiet=1)
 
 
 def timed(
@@ -57,7 +65,8 @@ def timed(
 def run_job(job: dict, folder: Path, *options: str | Path, **conditions: Any) -> Cost:
     """The map is left in `folder`, as map.zarr. `conditions` are those of `timed`."""
     (folder / "job.json").write_text(json.dumps(job))
-    arguments = ("run", folder / "job.json", "-o", folder / "map.zarr", "--overwrite", *options)
+    shutil.rmtree(folder / "map.zarr", ignore_errors=True)
+    arguments = ("run", folder / "job.json", "-o", folder / "map.zarr", *options)
     return timed(*arguments, **conditions)
 
 

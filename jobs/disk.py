@@ -4,9 +4,12 @@ import errno
 import os
 import sys
 import uuid
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 PARTIAL = ".partial"
+WRITERS = 12
 
 
 def write_file(path: Path, content: bytes) -> None:
@@ -25,6 +28,12 @@ def write_file(path: Path, content: bytes) -> None:
         partial.unlink(missing_ok=True)
         raise
     sync_folder(path.parent)
+
+
+def write_together(write: Callable[[str], None], names: Iterable[str]) -> None:
+    """Call `write` for every name, in threads. A disk takes milliseconds to make a file durable, or several at once."""
+    with ThreadPoolExecutor(WRITERS) as pool:
+        list(pool.map(write, names))
 
 
 def partial_name(path: Path) -> Path:

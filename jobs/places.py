@@ -7,15 +7,15 @@ import shutil
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from zarr.abc.store import Store as ZarrStore
-from zarr.storage import FsspecStore, LocalStore
-
-from jobs.disk import partial_name, sync_folder, write_file
+from jobs.disk import partial_name, sync_folder, write_file, write_together
 from jobs.paths import relative_path
 from jobs.served import checked_token, split_job_url
 from kernels.errors import InputError
+
+if TYPE_CHECKING:
+    from zarr.abc.store import Store as ZarrStore
 
 
 @dataclass(frozen=True)
@@ -98,6 +98,8 @@ def locate(name: str | os.PathLike[str]) -> Place:
 
 
 def zarr_store(place: Place) -> ZarrStore:
+    from zarr.storage import FsspecStore, LocalStore
+
     if isinstance(place, Path):
         return LocalStore(place.absolute(), read_only=True)  # a lazy dataset outlives a change of folder
     return FsspecStore.from_url(place.url, place.options, read_only=True)
@@ -128,9 +130,9 @@ def create_folder(place: Place, files: Mapping[str, bytes]) -> None:
         return
     partial = partial_name(place.absolute())
     try:
-        for key, content in files.items():
+        for key in files:
             (partial / key).parent.mkdir(parents=True, exist_ok=True)
-            write_file(partial / key, content)
+        write_together(lambda key: write_file(partial / key, files[key]), files)
         sync_folder(partial)
         partial.rename(place)
     finally:

@@ -11,12 +11,11 @@ from typing import BinaryIO
 
 import google_crc32c
 import numpy as np
-from numcodecs import Blosc
+from numcodecs import Blosc, VLenUTF8
 from numpy.typing import DTypeLike
-from zarr.codecs import BloscCodec, Crc32cCodec
 
-CODECS = (BloscCodec(cname="lz4", clevel=1, shuffle="shuffle"), Crc32cCodec())
-_BLOSC = Blosc(cname="lz4", clevel=1, shuffle=Blosc.SHUFFLE)
+COMPRESSION = {"cname": "lz4", "clevel": 1}
+_BLOSC = Blosc(**COMPRESSION, shuffle=Blosc.SHUFFLE)
 _ABSENT = 2**64 - 1  # the offset and length of a chunk that lies beyond the map's edge
 _PLACE = struct.Struct("<QQ")  # a chunk's offset and length
 _CHECKSUM_BYTES = 4
@@ -24,6 +23,10 @@ _CHECKSUM_BYTES = 4
 
 def encode_chunk(values: np.ndarray) -> bytes:
     return _with_checksum(_BLOSC.encode(np.ascontiguousarray(values, values.dtype.newbyteorder("<"))))
+
+
+def encode_text(values: np.ndarray) -> bytes:
+    return encode_chunk(np.frombuffer(VLenUTF8().encode(values.astype(object)), np.uint8))
 
 
 def encode_shard(chunks: Sequence[bytes | None]) -> bytes:

@@ -6,22 +6,25 @@ import json
 import os
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import zarr
 
-from jobs.disk import PARTIAL
+from jobs.chunks import Chunks
+from jobs.disk import PARTIAL, write_together
 from jobs.layout import OUTCOME, Layout, read_layout
 from jobs.places import Place, Url, create_folder, file_names, locate, replace_file, zarr_store
-from jobs.schema import METADATA, empty_map
+from jobs.schema import METADATA, TEXT, Metadata, empty_map, encoding, stored_shapes
 from jobs.shards import encode_chunk, encode_shard, is_sound
 from jobs.tiles import Region, Tile, chunk_regions, count_tiles, tile_region
 from jobs.variables import Variable, map_variables
 from kernels.errors import InputError
+
+if TYPE_CHECKING:
+    import zarr
 
 __all__ = ["METADATA", "DamagedError", "Store", "create_store", "damaged", "read_attributes"]
 
@@ -52,6 +55,8 @@ class Store:
             self._check_results()
 
     def array(self, name: str) -> zarr.Array:
+        import zarr
+
         if name not in self._arrays:
             try:
                 array = zarr.open_array(zarr_store(self.path), path=name, mode="r", zarr_format=3)
@@ -64,22 +69,28 @@ class Store:
         return tile_region(tile, self.layout.shape, self.layout.tile)
 
     def read(self, name: str, region: Region = ()) -> np.ndarray:
-        array = self.array(name)
+        source = self._chunks(name) or self.array(name)
+        whole = (*region, *[slice(None)] * (len(source.shape) - len(region)))
         try:
-            return np.asarray(array[region])
+            return source.fetch(whole) if isinstance(source, Chunks) else np.asarray(source[whole])
         except (ValueError, RuntimeError) as error:
             raise damaged(self.path, f"part of {name} fails its checksum") from error
 
     def write(self, tile: Tile, results: Mapping[str, np.ndarray]) -> None:
         self.write_chunks(tile, results, lambda name, part: np.asarray(results[name])[part])
 
-    def write_chunks(self, tile: Tile, names: Iterable[str], values: Callable[[str, Region], np.ndarray]) -> None:
+    def write_chunks(self, tile: Tile, names: Collection[str], values: Callable[[str, Region], np.ndarray]) -> None:
         """Write a tile. `regime` goes last, so a cell stays pending until all its values are on the disk."""
         self.check_holds(self.layout)
         variables = map_variables(self.layout)
-        for name in sorted(names, key=lambda name: name == "regime"):
+
+        def write(name: str) -> None:
             for key, content in self.encode(tile, variables[name], partial(values, name)).items():
                 replace_file(self.path / name / key, content)
+
+        write_together(write, [name for name in names if name != "regime"])
+        if "regime" in names:
+            write("regime")
 
     def encode(self, tile: Tile, variable: Variable, values: Callable[[Region], np.ndarray]) -> dict[str, bytes]:
         """A variable's files for one tile, by name. `values` gives each chunk, counted from the tile's first cell."""
@@ -124,7 +135,10 @@ class Store:
     def check_coordinates(self) -> None:
         layout = self.layout
         for name in (*layout.coordinates.values(), *layout.extras.values(), *([OUTCOME] if layout.has_starts else [])):
-            if len(self._files(name)) < self.array(name).nchunks:
+            chunks = self._chunks(name)
+            if len(self._files(name)) < (
+                count_tiles(chunks.shape, chunks.tile) if chunks else self.array(name).nchunks
+            ):
                 raise damaged(self.path, f"part of {name} is missing")
 
     def check_holds(self, layout: Layout) -> None:
@@ -136,6 +150,21 @@ class Store:
         metadata = json.loads((self.path / METADATA).read_bytes())
         metadata["attributes"][name] = self.attributes[name] = value
         replace_file(self.path / METADATA, json.dumps(metadata, indent=2).encode())
+
+    def _chunks(self, name: str) -> Chunks | None:
+        """An array's own reader, if it holds numbers, is on a disk and is encoded as we write. Zarr reads the rest."""
+        if not isinstance(self.path, Path):
+            return None
+        try:
+            metadata: Metadata = json.loads((self.path / name / METADATA).read_bytes())
+            dtype, shape, (tile, chunk) = metadata["data_type"], metadata["shape"], stored_shapes(metadata)
+            if dtype == TEXT or any(metadata[key] != ours for key, ours in encoding(dtype, tile, chunk).items()):
+                return None
+            if OUTCOME in metadata["dimension_names"]:
+                shape[-1] = min(shape[-1], len(self.layout.outcomes))  # as in `_within_outcomes`
+        except (OSError, AttributeError, LookupError, TypeError, ValueError):
+            return None
+        return Chunks(self.path / name, Variable(name, dtype), tuple(shape), tile, chunk)
 
     def _files(self, name: str) -> dict[Tile, set[str]]:
         """A variable's files, by their tile."""
@@ -173,6 +202,8 @@ def _file_name(tile: Tile, position: Sequence[int]) -> str:
 
 def _within_outcomes(array: zarr.Array, outcomes: int) -> zarr.Array:
     """The array without any outcome that an unfinished upgrade has given it, but not yet the whole map."""
+    import zarr
+
     dimensions = getattr(array.metadata, "dimension_names", None) or ()
     if OUTCOME not in dimensions or array.shape[-1] <= outcomes:
         return array

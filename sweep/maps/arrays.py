@@ -15,13 +15,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from jobs.chunks import Chunks
 from jobs.layout import OUTCOME
 from jobs.places import locate
 from jobs.served import split_job_url
 from jobs.store import METADATA, Store, damaged
 from jobs.variables import map_variables
 from kernels.errors import InputError
-from sweep.maps.chunks import Chunks
 
 if TYPE_CHECKING:
     import xarray as xr

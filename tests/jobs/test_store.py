@@ -5,6 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import zarr
+from zarr.codecs import BloscCodec, Crc32cCodec
 
 from jobs.plan import plan_job
 from jobs.store import DamagedError, Store, create_store
@@ -51,6 +53,40 @@ def test_xarray_reads_what_was_written(tmp_path, job, tile):
     assert set(dataset.data_vars) == set(values)
     for name, expected in values.items():
         np.testing.assert_array_equal(dataset[name].values, expected, strict=True)
+
+
+@pytest.mark.parametrize(
+    ("job", "tile"),
+    [
+        ({**JOB, "axes": SHARDED, "starts": {"count": 2, "x": [0.1, 1]}}, (512, 400)),
+        ({"model": HARVEST, "points": {"h": [1, 2, 3], "site": ["a", "é", ""], "year": [7, 8, 9]}}, None),
+    ],
+    ids=["shards with starts", "points"],
+)
+@pytest.mark.filterwarnings("ignore:.*It is kept")
+def test_a_new_map_has_the_metadata_that_zarr_would_write(tmp_path, job, tile):
+    new_store(tmp_path / "map.zarr", job, tile)
+    arrays = dict(zarr.open_group(tmp_path / "map.zarr", use_consolidated=True).arrays())
+    assert arrays.keys() == {each.name for each in (tmp_path / "map.zarr").iterdir() if each.is_dir()}
+    for name, array in arrays.items():
+        zarr.create_array(
+            tmp_path / name,
+            **{key: getattr(array, key) for key in ("shape", "dtype", "chunks", "shards", "fill_value")},
+            dimension_names=array.metadata.dimension_names,
+            attributes=dict(array.attrs),
+            compressors=(BloscCodec(cname="lz4", clevel=1, shuffle="shuffle"), Crc32cCodec()),
+            chunk_key_encoding={"name": "default", "separator": "."},
+        )
+        ours, theirs = (
+            json.loads((each / name / "zarr.json").read_text()) for each in (tmp_path / "map.zarr", tmp_path)
+        )
+        assert ours == theirs
+
+
+def test_an_array_that_another_program_encoded_afresh_is_still_read(tmp_path):
+    store, values = new_store(tmp_path / "map.zarr", JOB), np.arange(120.0).reshape(12, 10)
+    zarr.create_array(tmp_path / "map.zarr/x_mean", data=values, chunks=(5, 5), overwrite=True)
+    np.testing.assert_array_equal(store.read("x_mean", (slice(3, 8),)), values[3:8])
 
 
 def test_a_new_map_is_pending_and_describes_itself(tmp_path):

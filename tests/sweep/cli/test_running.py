@@ -64,7 +64,10 @@ def test_help_has_an_example(name):
 
 @pytest.mark.parametrize(
     ("line", "unneeded"),
-    [("--help", {"jax", "zarr", "xarray"}), ("run job.json -o map.zarr", {"distributed", "xarray", "matplotlib"})],
+    [
+        ("--help", {"jax", "zarr", "xarray"}),
+        ("run job.json -o map.zarr", {"distributed", "zarr", "xarray", "matplotlib"}),
+    ],
 )
 def test_a_command_imports_only_what_it_needs(tmp_path, line, unneeded):
     write_job(tmp_path)

@@ -1,7 +1,8 @@
 """Reading a map's results straight from its files on a disk.
 
 Zarr's reader spends some milliseconds on every chunk, several times what decoding it takes. That sets the time of a
-query, which reads one chunk of every variable, and of a picture, which may read a little of every chunk.
+query, which reads one chunk of every variable, and of a picture, which may read a little of every chunk. A run is
+spared even the import of Zarr.
 """
 
 import itertools
