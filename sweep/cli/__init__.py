@@ -42,9 +42,9 @@ for command in (
 
 
 def main() -> None:
-    # Importing the libraries makes half a million objects that are never garbage. Searching them takes a quarter of a
+    # Importing the libraries makes over 200,000 objects that are never garbage. Searching them takes a quarter of a
     # short command's time, partly as it exits.
-    gc.set_threshold(700_000)
+    gc.set_threshold(400_000)
     atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a pipe's encoding may lack a model's Greek letters
