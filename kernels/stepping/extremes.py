@@ -8,13 +8,13 @@ from jax import Array
 from kernels.stepping.quartics import interpolant
 from kernels.stepping.stepper import Attempt, Lanes
 from kernels.system.elementary import greater, lesser, polynomial
-from kernels.system.field import Values
+from kernels.system.rows import Rows, map_rows
 
 
 class Extremes(NamedTuple):
-    low: Values
-    high: Values
-    turns: Values  # where each state turned round in the last step, or else where it began
+    low: Rows
+    high: Rows
+    turns: Rows  # where each state turned round in the last step, or else where it began
 
     def with_turns(self, lanes: Lanes, attempt: Attempt, accepted: Array) -> "Extremes":
         """A state turns round inside a step, not at its end, so the turn is found on the interpolant."""
@@ -26,10 +26,10 @@ class Extremes(NamedTuple):
 
         trial = attempt.trial
         ends = (each.state for each in (lanes.value, trial.value, lanes.rate, trial.rate, trial.bulge))
-        return self._replace(turns=tuple(map(turn, *ends)))
+        return self._replace(turns=map_rows(turn, *ends))
 
     def widened(self, lanes: Lanes) -> "Extremes":
         """By the last step. Within it, this would be fused with its other results into a loop too wide for SIMD."""
-        low = tuple(map(lesser, map(lesser, self.turns, lanes.value.state), self.low))
-        high = tuple(map(greater, map(greater, self.turns, lanes.value.state), self.high))
+        low = map_rows(lesser, map_rows(lesser, self.turns, lanes.value.state), self.low)
+        high = map_rows(greater, map_rows(greater, self.turns, lanes.value.state), self.high)
         return self._replace(low=low, high=high)

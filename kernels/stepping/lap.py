@@ -1,6 +1,5 @@
 """The measuring loop: step each orbit until it returns to its anchor, with extremes, means and stability."""
 
-from functools import reduce
 from typing import NamedTuple
 
 import jax
@@ -14,7 +13,7 @@ from kernels.stepping.quartics import interpolant
 from kernels.stepping.state import Lap, Orbit, Sensitivity
 from kernels.stepping.stepper import Attempt, Lanes, Motion, Stepper
 from kernels.system.elementary import lesser, polynomial, rough_exp
-from kernels.system.field import Values
+from kernels.system.rows import Rows, map_rows, row_sum, stack
 
 # An orbit that is on one side of the plane for fewer steps than this may, on another loop, be there only inside a step.
 GRAZING = 1.5
@@ -43,27 +42,28 @@ def run_lap(stepper: Stepper, lap: Lap) -> tuple[Orbit, Lap]:
         stepper.orbit = stepper.orbit._replace(state=state)
     lanes, lap = _begin(stepper, lap)
     orbit, size = stepper.orbit, stepper.structure.size
-    low, high = (tuple(jnp.where(lap.fresh, orbit.state, extreme)) for extreme in (orbit.low, orbit.high))
+    low, high = (stepper.rows(jnp.where(lap.fresh, orbit.state, extreme)) for extreme in (orbit.low, orbit.high))
     anchor = jnp.where(lap.fresh, orbit.state, lap.anchor[:size])
-    heading = jnp.where(lap.fresh, jnp.stack(lanes.rate.state), lap.heading[:size])
+    heading = jnp.where(lap.fresh, stack(lanes.rate.state), lap.heading[:size])
     longest = STRAIGHT * orbit.time / orbit.steps
-    plane = _Plane(tuple(anchor), tuple(lap.weights**2 * heading), tuple(lap.weights), lap.near, lap.began, longest)
+    anchor_rows, normal, weights = map(stepper.rows, (anchor, lap.weights**2 * heading, lap.weights))
+    plane = _Plane(anchor_rows, normal, weights, lap.near, lap.began, longest)
     unlimited = jnp.full_like(lanes.time, jnp.inf)
     sensitivity = jax.tree.map(lambda each: jnp.where(lap.fresh, 0.0, each), lap.sensitivity)
     offset, returned = plane.offset(lanes.value.state), jnp.zeros_like(lap.grazed)
     watch = _Watch(Extremes(low, high, low), offset, unlimited, lap.behind_since, lap.grazed, returned, sensitivity)
     if lap.tangents is None:
         lanes, watch = _steps(stepper, plane, (lanes, watch), unlimited)
-        segment, divergence = jnp.stack(lanes.value.state), lanes.value.divergence
+        segment, divergence = stack(lanes.value.state), lanes.value.divergence
         lap = lap._replace(anchor=anchor, heading=heading, segment=segment, divergence=divergence)
     else:
         (lanes, watch), lap = _steps_in_bursts(stepper, plane, (lanes, watch), lap)
         assert lap.tangents is not None
-        lap = lap._replace(tangents=lap.tangents._replace(present=jnp.stack(lanes.value.tangents)))
+        lap = lap._replace(tangents=lap.tangents._replace(present=stack(lanes.value.tangents)))
     extremes = watch.extremes.widened(lanes)
     return stepper.finish(lanes, extremes.low, extremes.high), lap._replace(
         fresh=jnp.zeros_like(lap.fresh),
-        integrals=None if lap.integrals is None else jnp.stack(lanes.value.integrals),
+        integrals=None if lap.integrals is None else stack(lanes.value.integrals),
         behind_since=watch.behind_since,
         grazed=watch.grazed,
         returned=watch.returned,
@@ -75,9 +75,9 @@ def _begin(stepper: Stepper, lap: Lap) -> tuple[Lanes, Lap]:
     """Take up each lap where it was left, or anchor it anew."""
     orbit = stepper.orbit
     value = Motion(
-        tuple(orbit.state),
-        () if lap.tangents is None else tuple(lap.tangents.present),
-        () if lap.integrals is None else tuple(jnp.where(lap.fresh, 0.0, lap.integrals)),
+        stepper.rows(orbit.state),
+        () if lap.tangents is None else stepper.rows(lap.tangents.present),
+        () if lap.integrals is None else stepper.rows(jnp.where(lap.fresh, 0.0, lap.integrals)),
         None if lap.divergence is None or lap.tangents is not None else jnp.where(lap.fresh, 0.0, lap.divergence),
     )
     history = orbit.history
@@ -94,23 +94,21 @@ def _begin(stepper: Stepper, lap: Lap) -> tuple[Lanes, Lap]:
 
 
 class _Plane(NamedTuple):
-    anchor: Values
-    normal: Values
-    weights: Values
+    anchor: Rows
+    normal: Rows
+    weights: Rows
     near: Array
     began: Array
     longest_step: Array  # that counts towards grazing
 
-    def across(self, vector: Values) -> Array:
-        return reduce(jnp.add, map(jnp.multiply, self.normal, vector))
+    def across(self, vector: Rows) -> Array:
+        return row_sum(map_rows(jnp.multiply, self.normal, vector))
 
-    def offset(self, state: Values) -> Array:
-        return self.across(tuple(map(jnp.subtract, state, self.anchor)))
+    def offset(self, state: Rows) -> Array:
+        return self.across(map_rows(jnp.subtract, state, self.anchor))
 
-    def squared_distance(self, first: Values, second: Values) -> Array:
-        return reduce(
-            jnp.add, [(weight * (a - b)) ** 2 for weight, a, b in zip(self.weights, first, second, strict=True)]
-        )
+    def squared_distance(self, first: Rows, second: Rows) -> Array:
+        return row_sum(map_rows(lambda weight, a, b: (weight * (a - b)) ** 2, self.weights, first, second))
 
 
 def _active(stepper: Stepper, carry: _Carry) -> Array:
@@ -203,6 +201,6 @@ def _note_sensitivity(plane: _Plane, lanes: Lanes, watch: _Watch, accepted: Arra
     if watch.sensitivity is None or lanes.value.divergence is None:
         return watch
     area, (delay, spread) = rough_exp(lanes.value.divergence), watch.sensitivity
-    squared_speed = reduce(jnp.add, [each * each for each in map(jnp.multiply, plane.weights, lanes.rate.state)])
+    squared_speed = row_sum(map_rows(lambda weight, rate: (weight * rate) ** 2, plane.weights, lanes.rate.state))
     share = jnp.where(accepted, area / squared_speed, 0.0)
     return watch._replace(sensitivity=Sensitivity(delay + share, spread + share * area))

@@ -11,8 +11,8 @@ from kernels.stepping.state import Orbit
 from kernels.stepping.stepper import Lanes, Motion, Stepper
 from kernels.stepping.tangents import burst_length
 from kernels.system.elementary import log
-from kernels.system.field import Values
 from kernels.system.linear import total
+from kernels.system.rows import Rows, row_sum, stack
 
 _Carry = tuple[Lanes, Extremes]
 # The length that is booked for a tangent that has shrunk to nothing. Its square is still a normal number.
@@ -37,37 +37,37 @@ def follow_tangent(
     """
     orbit = stepper.orbit
 
-    def unit(state: Values, tangent: Array) -> tuple[Array, Array]:
+    def unit(state: Rows, tangent: Array) -> tuple[Array, Array]:
         """The unit vector along the part that counts, and that part's length."""
         tangent = jnp.where(weights > 0, tangent, 0.0)
         if start is not None:
-            tangent = normals(stepper.field, state, weights, start).along_level(tangent[:, None])[:, 0]
-        length = jnp.sqrt(total((weights * tangent) ** 2))
+            tangent = normals(stepper.field, tuple(state), weights, start).along_level(tangent[:, None])[:, 0]
+        length = jnp.sqrt(row_sum(stepper.rows((weights * tangent) ** 2)))
         length = jnp.where(length < _SHORTEST, _SHORTEST, length)
         return tangent * (1 / length), length
 
     def run_burst(both: tuple[_Carry, Array]) -> tuple[_Carry, Array]:
         (before, _), growth = both
         lanes, extremes = _steps(stepper, both[0], before.steps + burst_length(stepper))
-        tangent, length = unit(lanes.value.state, jnp.stack(lanes.value.tangents))
-        rate = jnp.where(weights > 0, jnp.stack(lanes.rate.tangents) * (1 / length), 0.0)
+        tangent, length = unit(lanes.value.state, stack(lanes.value.tangents))
+        rate = jnp.where(weights > 0, stack(lanes.rate.tangents) * (1 / length), 0.0)
         # A lane that waits for the others is left exactly as it is, so that no cell depends on its neighbours.
         tangents, rates, growth = jax.tree.map(
             lambda new, old: jnp.where(lanes.steps > before.steps, new, old),
-            (tuple(tangent), tuple(rate), growth + log(length)),
+            (stepper.rows(tangent), stepper.rows(rate), growth + log(length)),
             (lanes.value.tangents, lanes.rate.tangents, growth),
         )
         lanes = lanes._replace(value=lanes.value._replace(tangents=tangents), rate=lanes.rate._replace(tangents=rates))
         return (lanes, extremes), growth
 
-    state = tuple(orbit.state)
-    value = Motion(state, tuple(unit(state, _seeded(tangent, weights))[0]), tuple(integrals))
+    state = stepper.rows(orbit.state)
+    value = Motion(state, stepper.rows(unit(state, _seeded(tangent, weights))[0]), stepper.rows(integrals))
     carry = stepper.start(value, orbit.time, orbit.step, orbit.steps, None), Extremes(state, state, state)
     (lanes, extremes), growth = lax.while_loop(
         lambda both: stepper.may_go_on(both[0][0]).any(), run_burst, (carry, jnp.zeros_like(orbit.time))
     )
     low, high, _ = extremes.widened(lanes)
-    return stepper.finish(lanes, low, high), jnp.stack(lanes.value.tangents), growth, jnp.stack(lanes.value.integrals)
+    return stepper.finish(lanes, low, high), stack(lanes.value.tangents), growth, stack(lanes.value.integrals)
 
 
 def _seeded(tangent: Array, weights: Array) -> Array:

@@ -6,9 +6,9 @@ from jax import Array, lax
 from kernels.stepping.state import Orbit
 from kernels.stepping.stepper import Lanes, Motion, Stepper
 from kernels.system.elementary import greater, lesser
-from kernels.system.field import Values
+from kernels.system.rows import Rows, map_rows, stack
 
-_Carry = tuple[Lanes, Values, Values]
+_Carry = tuple[Lanes, Rows, Rows]
 
 
 def march(stepper: Stepper) -> Orbit:
@@ -21,12 +21,13 @@ def march(stepper: Stepper) -> Orbit:
         attempt = stepper.attempt(lanes, lanes.step)
         lanes = stepper.settle(lanes, attempt, active, active & (attempt.error <= 1))
         state = lanes.value.state
-        return lanes, tuple(map(lesser, state, low)), tuple(map(greater, state, high))
+        return lanes, map_rows(lesser, state, low), map_rows(greater, state, high)
 
     orbit = stepper.orbit
-    state = tuple(orbit.state)
+    state = stepper.rows(orbit.state)
     lanes = stepper.start(Motion(state), orbit.time, orbit.step, orbit.steps, orbit.history)
     if stepper.implicit:
         # The last step's own rate. One worked out afresh has rounding errors, which a long step would magnify.
-        lanes = lanes._replace(rate=Motion(tuple(jnp.where(orbit.steps > 0, orbit.rate, jnp.stack(lanes.rate.state)))))
+        rate = jnp.where(orbit.steps > 0, orbit.rate, stack(lanes.rate.state))
+        lanes = lanes._replace(rate=Motion(stepper.rows(rate)))
     return stepper.finish(*lax.while_loop(any_active, step, (lanes, state, state)))

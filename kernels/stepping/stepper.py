@@ -18,21 +18,24 @@ from kernels.structure.structure import ABSENT, Structure
 from kernels.system import linear
 from kernels.system.elementary import density, greater, lesser, polynomial, rough_inverse_fifth_root
 from kernels.system.field import Field, Origin, Values
+from kernels.system.rows import Rows, Stack, choose, like, map_rows, row_maximum, stack
 
 LONGEST_STEP = 1e200
+# Batched rates up to this length, as of a dozen competitors, are written out for each stage: a quarter quicker to run.
+_SHORT_PROGRAM = 30
 
 
 class Motion(NamedTuple):
     """All that is integrated. Only `state` is under error control; the rest rides along."""
 
-    state: Values
-    tangents: Values = ()  # for each state, (tangents, lanes), or (lanes) if there is only one
-    integrals: Values = ()  # of each state
+    state: Rows
+    tangents: Rows = ()  # for each state, (tangents, lanes), or (lanes) if there is only one
+    integrals: Rows = ()  # of each state
     divergence: Array | None = None  # the integral of the Jacobian's trace
 
 
 class Lanes(NamedTuple):
-    """What changes from step to step. One array a state runs twice as fast as one array for all."""
+    """What changes from step to step."""
 
     value: Motion
     rate: Motion
@@ -40,7 +43,7 @@ class Lanes(NamedTuple):
     step: Array
     steps: Array
     history: History | None
-    densities: dict[int, Array]  # those of the next step's `Origin`
+    densities: Rows  # those of the next step's `Origin`
 
 
 class Attempt(NamedTuple):
@@ -54,14 +57,19 @@ class Stepper:
     def __init__(self, structure: Structure, orbit: Orbit, implicit: bool, on_gpu: bool):
         """`orbit` is read for what stays fixed: parameters, tolerances and quota."""
         self.structure, self.orbit, self.implicit, self.on_gpu = structure, orbit, implicit, on_gpu
+        batches = Field(structure, ()).batches
         # A rare group's rates are long, and written out for each stage they take half a minute to compile.
         short = structure.size <= linear.UNROLLED and not (structure.logs & ~structure.factored).any()
-        self._unrolled = short and not implicit
+        self._unrolled = (batches.length <= _SHORT_PROGRAM if batches else short) and not implicit
         # The densities that are found from an `Origin`. One in a ratio counts in full however far it has fallen.
-        self._growing_rows = np.flatnonzero(structure.logs & ~structure.ratios & self._unrolled).tolist()
+        self._growing = structure.logs & ~structure.ratios & self._unrolled
         # Without the barrier, XLA would cut the rows out of their table again in every step.
-        self._parameters = lax.optimization_barrier(tuple(orbit.parameters))
+        self._parameters = orbit.parameters if batches else lax.optimization_barrier(tuple(orbit.parameters))
         self.field = Field(structure, self._parameters)
+
+    def rows(self, array: Array) -> Rows:
+        """An array with a row for each state, in the form in which the loops carry it."""
+        return tuple(array) if self.structure.size <= linear.UNROLLED else Stack(array)
 
     def start(self, value: Motion, time: Array, step: Array, steps: Array, history: History | None) -> Lanes:
         lookback = history and past.look_back(history, time)
@@ -85,8 +93,8 @@ class Stepper:
             inside = (self._parameters, lookback, self._origin(lanes))
             trial = explicit_step(self._rates, lanes.value, lanes.rate, length, arguments, self._unrolled, inside)
         tolerances = self._tolerances(lanes.value.state, trial.value.state)
-        errors = [jnp.abs(error) / allowed for error, allowed in zip(trial.error.state, tolerances, strict=True)]
-        attempt = Attempt(length, trial, reduce(jnp.maximum, errors), lookback)
+        errors = map_rows(lambda error, allowed: jnp.abs(error) / allowed, trial.error.state, tolerances)
+        attempt = Attempt(length, trial, row_maximum(errors), lookback)
         if self.structure.switches and (lanes.value.tangents or lanes.value.divergence is not None):
             attempt = attempt._replace(error=jnp.maximum(attempt.error, self._layer_error(lanes, attempt, tolerances)))
         if lookback is None:
@@ -109,25 +117,26 @@ class Stepper:
         time = jnp.where(accepted, lanes.time + attempt.length, lanes.time)
         return Lanes(value, rate, time, step, jnp.where(active, lanes.steps + 1, lanes.steps), history, densities)
 
-    def finish(self, lanes: Lanes, low: Values, high: Values) -> Orbit:
+    def finish(self, lanes: Lanes, low: Rows, high: Rows) -> Orbit:
         return self.orbit._replace(
-            state=jnp.stack(lanes.value.state),
-            rate=jnp.stack(lanes.rate.state),
-            low=jnp.stack(low),
-            high=jnp.stack(high),
+            state=stack(lanes.value.state),
+            rate=stack(lanes.rate.state),
+            low=stack(low),
+            high=stack(high),
             time=lanes.time,
             step=lanes.step,
             steps=lanes.steps,
             history=lanes.history,
         )
 
-    def _densities(self, value: Motion) -> dict[int, Array]:
+    def _densities(self, value: Motion) -> Rows:
         """A lap has them already, as the rates of its integrals."""
-        return {} if value.integrals else {row: density(value.state[row]) for row in self._growing_rows}
+        if value.integrals or not self._growing.any():
+            return ()
+        return map_rows(lambda state, growing: density(state) if growing.any() else None, value.state, self._growing)
 
-    def _origin(self, lanes: Lanes) -> Origin:
-        densities = lanes.rate.integrals or lanes.densities
-        return Origin(lanes.value.state, {row: densities[row] for row in self._growing_rows})
+    def _origin(self, lanes: Lanes) -> Origin | None:
+        return Origin(lanes.value.state, lanes.rate.integrals or lanes.densities) if self._growing.any() else None
 
     def _rates(self, elapsed: Array, value: Motion, arguments: Any) -> Motion:
         parameters, lookback, origin = arguments
@@ -135,13 +144,14 @@ class Stepper:
         before, tangents_before = self._delayed(elapsed, value, lookback)
         integrands = field.densities(value.state, before)[0] if value.integrals else ()
         if not value.tangents:
-            divergence = None if value.divergence is None else field.divergence(value.state)
+            divergence = None if value.divergence is None else field.divergence(tuple(value.state))
             return Motion(field.rates(value.state, before), (), integrands, divergence)
         if value.tangents[0].ndim == 1:
             rates, changes = jax.jvp(field.rates, (value.state, before), (value.tangents, tangents_before))
             return Motion(rates, changes, integrands)
         rates, derivative = jax.linearize(field.rates, value.state, before)
-        return Motion(rates, jax.vmap(derivative)(value.tangents, tangents_before), integrands)
+        axis = int(isinstance(rates, Stack))
+        return Motion(rates, jax.vmap(derivative, (axis, 0), axis)(value.tangents, tangents_before), integrands)
 
     def _delayed(self, elapsed: Array, value: Motion, lookback: past.Lookback | None) -> tuple[Values, Values]:
         """Each delayed value, and its perturbations."""
@@ -158,19 +168,23 @@ class Stepper:
                 tangents.append(jnp.where(instant, value.tangents[state], columns[1:]))
         return tuple(values), tuple(tangents)
 
-    def _tolerances(self, start: Values, end: Values) -> list[Array]:
-        rtol, floors, structure = self.orbit.rtol, iter(self.orbit.atol), self.structure
-        allowed = []
-        for first, last, (log,), (positive,) in zip(start, end, structure.logs, structure.positive, strict=True):
-            if log:
-                # An error in the logarithm is a relative one. The allowance for depth covers rounding at e^-1e9.
-                allowed.append(rtol * (1 + 1e-3 * jnp.where(first > ABSENT, jnp.abs(first), 0.0)))
-            else:
-                # A rare population can come back, so its digits count far below any absolute tolerance.
-                allowed.append(rtol * greater(jnp.abs(first), jnp.abs(last)) + (1e-40 if positive else next(floors)))
-        return allowed
+    def _tolerances(self, start: Rows, end: Rows) -> Rows:
+        rtol, structure = self.orbit.rtol, self.structure
 
-    def _layer_error(self, lanes: Lanes, attempt: Attempt, tolerances: list[Array]) -> Array:
+        def allowed(first: Array, last: Array, log: np.ndarray, positive: np.ndarray, atol_row: np.ndarray) -> Array:
+            # A rare population can come back, so its digits count far below any absolute tolerance.
+            floor = choose(positive, lambda: 1e-40, lambda: self.orbit.atol[atol_row])
+            return choose(
+                log,
+                # An error in the logarithm is a relative one. The allowance for depth covers rounding at e^-1e9.
+                lambda: rtol * (1 + 1e-3 * jnp.where(first > ABSENT, jnp.abs(first), 0.0)),
+                lambda: rtol * greater(jnp.abs(first), jnp.abs(last)) + floor,
+            )
+
+        atol_rows = np.maximum(np.cumsum(~structure.positive) - 1, 0)
+        return map_rows(allowed, start, end, structure.logs, structure.positive, atol_rows)
+
+    def _layer_error(self, lanes: Lanes, attempt: Attempt, tolerances: Rows) -> Array:
         """A perturbation changes abruptly in a switch's layer, so a step may neither skip one nor take it roughly."""
         field, trial, loose = self.field, attempt.trial, 1e3 * self.orbit.rtol + 1e-6
         before, after = (
@@ -181,24 +195,29 @@ class Stepper:
         if lanes.value.divergence is not None:
             divergence = trial.value.divergence - lanes.value.divergence
             errors.append(jnp.abs(trial.error.divergence) / (loose * (1 + jnp.abs(divergence))))
-        for error, new, allowed in zip(trial.error.tangents, trial.value.tangents, tolerances, strict=False):
-            shares = jnp.abs(error) / (loose * (jnp.abs(new) + allowed / self.orbit.rtol))
-            errors.append(jnp.atleast_2d(shares).max(axis=0))
+
+        def tangent_error(error: Array, new: Array, allowed: Array) -> Array:
+            return jnp.abs(error) / (loose * (jnp.abs(new) + _beside(allowed, new) / self.orbit.rtol))
+
+        if lanes.value.tangents:
+            largest = row_maximum(map_rows(tangent_error, trial.error.tangents, trial.value.tangents, tolerances))
+            errors.append(jnp.atleast_2d(largest).max(axis=0))
         return reduce(jnp.maximum, errors)
 
     def _chord(self, lanes: Lanes, length: Array, arguments: Any) -> Callable[[Motion], Motion]:
         """The implicit solver's linear step. Perturbations share the state's Jacobian, and integrals need none."""
 
         def rates(*state: Array) -> Values:
-            return self._rates(jnp.zeros_like(length), Motion(state), arguments).state
+            value = Motion(like(lanes.value.state, state))
+            return tuple(self._rates(jnp.zeros_like(length), value, arguments).state)
 
         identity = jnp.eye(self.structure.size)[..., None] * jnp.ones_like(length)
-        slopes = jnp.nan_to_num(linear.jacobian(rates, lanes.value.state), posinf=0.0, neginf=0.0)
+        slopes = jnp.nan_to_num(linear.jacobian(rates, tuple(lanes.value.state)), posinf=0.0, neginf=0.0)
         augmented = jnp.concatenate([identity - DIAGONAL * length * slopes, identity], axis=1)
         inverse = linear.solve(augmented)
 
         def correct(residual: Motion) -> Motion:
-            state, tangents = (tuple(linear.times(inverse, each)) if each else () for each in residual[:2])
+            state, tangents = (each and like(each, linear.times(inverse, each)) for each in residual[:2])
             return residual._replace(state=state, tangents=tangents)
 
         return correct
@@ -206,15 +225,16 @@ class Stepper:
     def _newton_units(self, lanes: Lanes) -> Motion:
         """How well the implicit solver must solve for each entry."""
         state = lanes.value.state
-        units = [
-            allowed + self.orbit.rtol * jnp.abs(rate) * lanes.step * 1e-3
-            for allowed, rate in zip(self._tolerances(state, state), lanes.rate.state, strict=True)
-        ]
-        tangents = tuple(
-            1e-4 * jnp.abs(each) + 1e2 * unit for each, unit in zip(lanes.value.tangents, units, strict=False)
+        units = map_rows(
+            lambda allowed, rate: allowed + self.orbit.rtol * jnp.abs(rate) * lanes.step * 1e-3,
+            self._tolerances(state, state),
+            lanes.rate.state,
+        )
+        tangents = lanes.value.tangents and map_rows(
+            lambda each, unit: 1e-4 * jnp.abs(each) + 1e2 * _beside(unit, each), lanes.value.tangents, units
         )
         unchecked = jax.tree.map(lambda each: jnp.full_like(each, 1e100), lanes.value)
-        return unchecked._replace(state=tuple(units), tangents=tangents)
+        return unchecked._replace(state=units, tangents=tangents)
 
     def _piece(self, lanes: Lanes, attempt: Attempt) -> Array:
         """The step's interpolant of the remembered states: (1 + tangents, 5 powers * states, lanes)."""
@@ -228,7 +248,7 @@ class Stepper:
         table = jnp.concatenate([part for power in zip(*rows, strict=True) for part in power])
         return table.reshape(5 * len(self.structure.remembered), -1, len(attempt.length)).swapaxes(0, 1)
 
-    def _extension_error(self, lanes: Lanes, attempt: Attempt, tolerances: list[Array]) -> Array:
+    def _extension_error(self, lanes: Lanes, attempt: Attempt, tolerances: Rows) -> Array:
         """A step longer than a lag reads its own beginning from the last piece, extended. How far off was that?"""
         assert attempt.lookback is not None
         trial, error = attempt.trial, jnp.zeros_like(attempt.length)
@@ -248,6 +268,11 @@ class Stepper:
                     error, jnp.abs(beyond[column, 0] - trial.value.state[state]) / tolerances[state] / 64
                 )
         return error
+
+
+def _beside(rows: Array, tangents: Array) -> Array:
+    """Values for each state, with an axis for the tangents if those have one."""
+    return jnp.expand_dims(rows, -2) if rows.ndim < tangents.ndim else rows
 
 
 def _step_factor(error: Array) -> Array:

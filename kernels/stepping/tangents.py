@@ -13,6 +13,7 @@ from kernels.structure.structure import Structure
 from kernels.system.elementary import log
 from kernels.system.field import Field
 from kernels.system.linear import product, total
+from kernels.system.rows import Rows, like, stack
 
 # A perturbation that the earlier ones explain up to this share is rounding error, and is dropped for the lap.
 DEPENDENT = 1e-13
@@ -26,7 +27,7 @@ def burst_length(stepper: Stepper) -> int:
 
 def segments(lanes: Lanes) -> Array:
     """The orbit's segment and each perturbation's: (segment, 1 + tangents, lanes)."""
-    present = jnp.concatenate([jnp.stack(lanes.value.state)[:, None], jnp.stack(lanes.value.tangents)], axis=1)
+    present = jnp.concatenate([stack(lanes.value.state)[:, None], stack(lanes.value.tangents)], axis=1)
     if lanes.history is None:
         return present
     return jnp.concatenate([present, past.sample_segment(lanes.history, lanes.time)])
@@ -37,14 +38,14 @@ def seed(field: Field, lanes: Lanes, lap: Lap) -> Lanes:
 
     The others are kept from the last lap, so that they go on turning towards the least stable directions.
     """
-    structure, present = field.structure, jnp.stack(lanes.value.tangents)
+    structure, present = field.structure, stack(lanes.value.tangents)
     random = np.random.default_rng(0)
     sizes = jnp.where(lap.weights > 0, 1 / lap.weights, 0.0)
     missing = lap.fresh & (present == 0).all(axis=0)
     along = lap.fresh & (lap.near > 0) & (jnp.arange(structure.tangents)[:, None] == 0)
     present = jnp.where(missing, random.normal(size=(*present.shape[:-1], 1)) * sizes[:, None], present)
-    present = jnp.where(along, jnp.stack(lanes.rate.state)[:, None], present)
-    lanes = lanes._replace(value=lanes.value._replace(tangents=tuple(present)))
+    present = jnp.where(along, stack(lanes.rate.state)[:, None], present)
+    lanes = lanes._replace(value=lanes.value._replace(tangents=like(lanes.value.tangents, present)))
     if lanes.history is None:
         return _along_level(field, lanes, lap, lap.fresh)[0]
     remembered = np.array(structure.remembered)
@@ -88,8 +89,9 @@ def _along_level(field: Field, lanes: Lanes, lap: Lap, chosen: Array) -> tuple[L
     """Any part that leaves the level never decays, and would soon outweigh the rest."""
     if lap.start is None or lap.tangents is None:
         return lanes, lap
-    found, present = normals(field, lanes.value.state, lap.weights, lap.start), jnp.stack(lanes.value.tangents)
-    value = lanes.value._replace(tangents=tuple(jnp.where(chosen, found.along_level(present), present)))
+    found, present = normals(field, tuple(lanes.value.state), lap.weights, lap.start), stack(lanes.value.tangents)
+    present = jnp.where(chosen, found.along_level(present), present)
+    value = lanes.value._replace(tangents=like(lanes.value.tangents, present))
     fixed = jnp.where(chosen, found.rank, lap.tangents.fixed)
     return lanes._replace(value=value), lap._replace(tangents=lap.tangents._replace(fixed=fixed))
 
@@ -127,8 +129,8 @@ def _transformed(lanes: Lanes, lap: Lap, transform: Array, chosen: Array) -> Lan
     def mix(perturbations: Array) -> Array:
         return jnp.where(chosen, product(perturbations, transform), perturbations)
 
-    def mix_states(motion_tangents: tuple[Array, ...]) -> tuple[Array, ...]:
-        return tuple(jnp.where(chosen & (lap.weights == 0)[:, None], 0.0, mix(jnp.stack(motion_tangents))))
+    def mix_states(rows: Rows) -> Rows:
+        return like(rows, jnp.where(chosen & (lap.weights == 0)[:, None], 0.0, mix(stack(rows))))
 
     lanes = lanes._replace(
         value=lanes.value._replace(tangents=mix_states(lanes.value.tangents)),

@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import reduce
-from typing import NamedTuple
+from functools import cached_property, reduce
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -15,9 +15,13 @@ from kernels.models.expression import Delayed, Expression, Name, Number
 from kernels.models.model import EquationModel, FunctionModel
 from kernels.structure.algebra import magnitude
 from kernels.structure.structure import ABSENT, Structure
+from kernels.system.batches import Batches
 from kernels.system.elementary import LOG_FLOOR, density, growth_factor
 from kernels.system.evaluate import evaluate
+from kernels.system.evaluate_batches import evaluate_batches
 from kernels.system.extended import over_own_size
+from kernels.system.linear import UNROLLED
+from kernels.system.rows import Rows, Stack, choose, like, map_rows, stack
 
 Values = tuple[Array, ...]
 Logs = Mapping[Name | Delayed, Array]
@@ -31,8 +35,8 @@ _LOG_FLOOR_IN_RATIOS = -340.0
 class Origin(NamedTuple):
     """Where a step began. Inside the step, a density is found from its change since then."""
 
-    state: Values
-    densities: Mapping[int, Array]  # by row
+    state: Rows
+    densities: Rows  # only those of logarithms that are in no ratio are read
 
 
 @dataclass(frozen=True)
@@ -46,13 +50,30 @@ class Field:
     def lags(self) -> list[Array]:
         return evaluate(self.structure.lags, self._named_parameters(), {})
 
-    def rates(self, state: Values, past: Values) -> Values:
+    @cached_property
+    def batches(self) -> Batches | None:
+        """The equations as array operations, if they are many and alike, and no state needs care near 0."""
+        structure, model = self.structure, self.structure.model
+        if structure.size <= UNROLLED or structure.delays or not isinstance(model, EquationModel):
+            return None
+        plain_logs = np.array([each is not None for each in structure.per_capita])[:, None]
+        if (structure.ratios | structure.singular | (structure.logs & ~plain_logs)).any():
+            return None
+        forms = [each or rate for each, rate in zip(structure.per_capita, model.rates, strict=True)]
+        batches = Batches(forms, model.states, list(model.parameters))
+        return batches if batches.worthwhile else None
+
+    def rates(self, state: Rows, past: Values) -> Rows:
         """The rates in the solver's coordinates."""
-        growth = self._growth_at(state, past)
-        return tuple(
-            jnp.where(value > ABSENT, rate, 0.0) if log else rate
-            for value, rate, (log,) in zip(state, growth, self.structure.logs, strict=True)
-        )
+
+        def unless_absent(rate: Array, value: Array, log: np.ndarray) -> Array:
+            return choose(log, lambda: jnp.where(value > ABSENT, rate, 0.0), lambda: rate)
+
+        if self.batches and isinstance(state, Stack):
+            growth: Rows = Stack(self._batched_growth(stack(self.densities(state, past)[0])))
+        else:
+            growth = like(state, self._growth_at(tuple(state), past))
+        return map_rows(unless_absent, growth, state, self.structure.logs)
 
     def divergence(self, state: Values) -> Array:
         """The trace of the Jacobian of an ordinary differential equation."""
@@ -68,6 +89,8 @@ class Field:
     def natural_rates(self, values: Values, past: Values, frozen: Array) -> Values:
         """The rates of the states themselves, with positive ones at 0 allowed. The `frozen` ones are not to move."""
         structure, size = self.structure, len(values)
+        if self.batches:
+            return tuple(self._batched_natural_rates(stack(values), frozen))
         lifted = list(values + past)
         for index, owner in enumerate(structure.owners):
             if structure.singular[owner, 0]:
@@ -108,9 +131,11 @@ class Field:
         assert isinstance(model, EquationModel)
         return self._from_equations(model, values, past, logs)
 
-    def densities(self, state: Values, past: Values) -> tuple[Values, Values]:
-        """The present and past states themselves, as the equations should see them."""
-        structure, both = self.structure, list(state + past)
+    def densities(self, state: Rows, past: Values) -> tuple[Any, Values]:
+        """The present and past states themselves, as the equations should see them, in the form that `state` has."""
+        if self.batches and isinstance(state, Stack):
+            return Stack(self._batched_densities(state.array)), ()
+        structure, both = self.structure, [*state, *past]
         in_ratios = [index for index, owner in enumerate(structure.owners) if structure.ratios[owner, 0]]
         for index, narrowed in zip(in_ratios, _narrow_gaps([both[index] for index in in_ratios]), strict=True):
             both[index] = narrowed
@@ -121,12 +146,30 @@ class Field:
                 both[index] = jnp.where(value > ABSENT, both[index], 0.0)
             if structure.rooted[owner, 0]:
                 both[index] = jnp.where(value < 0, 0.0, value)  # a step may overshoot 0 by its error
-        return tuple(both[: len(state)]), tuple(both[len(state) :])
+        return like(state, both[: len(state)]), tuple(both[len(state) :])
 
     def _density(self, row: int, value: Array) -> Array:
-        if self.origin is None or row not in self.origin.densities:
+        if self.origin is None or row >= self.structure.size or self.structure.ratios[row, 0]:
             return density(value)
         return self.origin.densities[row] * growth_factor(value - self.origin.state[row])
+
+    def _batched_densities(self, state: Array) -> Array:
+        def from_logs() -> Array:
+            if self.origin is None:
+                return density(state)
+            return stack(self.origin.densities) * growth_factor(state - stack(self.origin.state))
+
+        plain = choose(self.structure.rooted, lambda: jnp.where(state < 0, 0.0, state), lambda: state)
+        return choose(self.structure.logs, from_logs, lambda: plain)
+
+    def _batched_natural_rates(self, values: Array, frozen: Array) -> Array:
+        growth, axes = self._batched_growth(values), tuple(range(1, values.ndim - 1))
+        factored, frozen = np.expand_dims(self.structure.factored, axes), jnp.expand_dims(frozen, axes)
+        return choose(factored, lambda: jnp.where(frozen, 0.0, values * growth), lambda: growth)
+
+    def _batched_growth(self, values: Array) -> Array:
+        assert self.batches is not None
+        return evaluate_batches(self.batches, values, stack(self.parameters) if len(self.parameters) else values)
 
     def _growth_at(self, state: Values, past: Values) -> Values:
         """The rates of the solver's coordinates."""

@@ -8,6 +8,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Float, Int
 
+from kernels.system.rows import long_sum, stack, stored
+
 Vector = tuple[Array, ...]
 
 # Up to this size, every entry is traced on its own, which runs fastest. Beyond it, that takes too long to compile.
@@ -23,16 +25,20 @@ def jacobian(function: Callable[..., Vector], inputs: Vector) -> Float[Array, "o
 
     if len(inputs) <= UNROLLED:
         return jnp.array(list(zip(*map(column, range(len(inputs))), strict=True)))
-    basis = tuple(row[:, None] * jnp.ones_like(inputs[0]) for row in jnp.eye(len(inputs)))
-    return jnp.stack(jax.vmap(lambda *unit: jax.jvp(function, inputs, unit)[1])(*basis))
+    point = stack(inputs)
+
+    def along(direction: Array) -> Array:
+        return jax.jvp(lambda point: stack(function(*point)), (point,), (direction,))[1]
+
+    return jax.vmap(along, 1, 1)(jnp.eye(len(inputs))[..., None] * jnp.ones_like(point[0]))
 
 
 def times(matrix: Array, vector: Sequence[Array]) -> list[Array]:
     """The vector's entries may have leading axes of their own."""
     if len(vector) > UNROLLED:
-        whole = jnp.stack(list(vector))
-        weights = matrix.reshape(len(matrix), len(vector), *[1] * (whole.ndim - 2), -1)
-        return list((weights * whole).sum(axis=1))
+        whole = stored(stack(vector))
+        columns = jnp.unstack(jnp.expand_dims(matrix, range(2, whole.ndim)), axis=1)
+        return list(long_sum(list(map(jnp.multiply, columns, whole))))
     return [reduce(jnp.add, map(jnp.multiply, row, vector)) for row in matrix]
 
 
