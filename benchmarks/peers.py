@@ -134,7 +134,8 @@ def heyoka_solver(
             solver.propagate_until(float(horizon), max_steps=MOST_STEPS)
             return solver.state.T[:, None].copy()
         grid = np.repeat(np.concatenate([[0.0], times])[:, None], HEYOKA_BATCH, axis=1)
-        return solver.propagate_grid(grid, max_steps=MOST_STEPS)[-1][1:].transpose(2, 0, 1)
+        most = MOST_STEPS * math.ceil(horizon / RESCALING_TIME)  # or a long run would lose its label to the cap
+        return solver.propagate_grid(grid, max_steps=most)[-1][1:].transpose(2, 0, 1)
 
     return partial(in_heyoka_batches, solve, axes)
 
