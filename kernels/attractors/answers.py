@@ -35,6 +35,8 @@ class Answers:
         self.outcome = blank_outcome(structure.size, count)
         # For the cells that are to begin again: the states that need logarithms, and the peaks that were seen.
         self._rare, self.peak = np.zeros((structure.size, count), bool), np.zeros((structure.size, count))
+        # A jump can move an orbit along a family of closed ones, so a cell that is both must begin again without any.
+        self.jumped, self.in_a_family = np.zeros((2, count), bool)
 
     def begin_again(self, index: Rows, rare: Rows, peak: Rows) -> None:
         self.no_attractor(index, Regime.undecided)

@@ -49,6 +49,8 @@ def judge_cycles(
         neutral = (unit.sum(axis=0)[family] > totals) | (others > 1 - UNIT) | structure.planar
         regime[family] = np.where(neutral, Regime.neutral_cycle, Regime.limit_cycle)
         exponent[family] = np.where(neutral, 0.0, np.log(others) / lap.period[family])
+        # An orbit that crept is in no family, unless a population that has since been lost was pushing it along.
+        answers.in_a_family[cells.index[family]] = neutral & (~cells.search.crept | lost.any(axis=0))[family]
     if structure.laps_keep_level:
         # A cycle that is all that there is of its level attracts nothing, as with a clock by itself.
         alone = (cells.search.lap.tangents.rank - cells.search.lap.tangents.fixed <= 1) & (invasion == -np.inf)

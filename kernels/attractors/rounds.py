@@ -116,6 +116,7 @@ class Referee:
         may_jump = self.options.jump and not (structure.delays and structure.conserved)
         target = newton if may_jump else np.zeros_like(newton)
         shooting.follow_returns(structure, self.settings, cells, lap, target, returned & own, predicted)
+        self.answers.jumped[cells.index[search.on_trial]] = True
         assign(watch.returned & ~watch.fresh, (search.closest, np.minimum(search.closest, lap.gap)))
         return cells, self._end_overdue(cells, own & ~watch.fresh & (orbit.steps >= search.deadline))
 

@@ -51,6 +51,9 @@ def engine_for(model: Model, device: Any, *, on_gpu: bool, rare: tuple[str, ...]
 
 def decide_orbits(run: Run, model: Model, columns: Columns, rare: tuple[str, ...] = ()) -> Outcome:
     answers = _rounds(run, model, columns, rare)
+    if run.options.jump and (moved := answers.jumped & answers.in_a_family).any():
+        again = decide_orbits(run.with_options(jump=False), model, chosen_cells(columns, moved), rare)
+        overwrite(answers.outcome, moved, again)
     for flags, chosen in answers.set_aside():
         group = tuple(name for name, flag in zip(model.states, flags, strict=True) if flag)
         part = chosen_cells(columns, chosen)

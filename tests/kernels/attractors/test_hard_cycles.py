@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
+from scipy.integrate import solve_ivp
 
 from kernels.classify import classify
 from kernels.settings import Settings
@@ -70,6 +71,24 @@ def test_three_competitors_cycle_neutrally_only_on_the_boundary():
     outcome = classify(MAY_LEONARD, {"a": [0.8, 0.8, 1.5], "b": [1.1, 1.2, 1.5]})
     assert regimes(outcome) == ["E2", "neutral_cycle", "E1"]
     assert outcome.mean[:, 1] == pytest.approx([1 / 3] * 3, rel=1e-5)
+
+
+@pytest.mark.slow
+def test_a_predator_on_its_way_out_leaves_the_others_on_their_own_neutral_cycle():
+    r, a, b, e, f, d, m = 9.60982, 0.740005, 0.640368, 0.132759, 0.225551, 0.0804673, 0.242933
+    start = {"x": 0.171301, "y": 0.495896, "z": 0.079}
+    equations = {"x": f"x*({r} - {a}*y - {b}*z)", "y": f"y*({e}*x - {d})", "z": f"z*({f}*x - {m})"}
+
+    def rates(_, logs):
+        x, y, z = np.exp(logs)
+        return r - a * y - b * z, e * x - d, f * x - m
+
+    options = {"events": lambda *at: rates(*at)[1], "rtol": 1e-11, "atol": 1e-11, "max_step": 1}
+    run = solve_ivp(rates, (0, 1500), np.log([*start.values()]), "DOP853", **options)
+    outcome = classify(written(equations, start, populations="xyz"), {})
+    assert (regimes(outcome), outcome.survivors[0]) == (["neutral_cycle"], 3)
+    assert outcome.period[0] == pytest.approx(run.t_events[0][-1] - run.t_events[0][-3], rel=1e-4)
+    assert outcome.maximum[1, 0] == pytest.approx(np.exp(run.y_events[0][-2:, 1].max()), rel=1e-4)
 
 
 @pytest.mark.slow
