@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
-from scipy.integrate import solve_ivp
 
 from kernels.classify import classify
 from kernels.settings import Settings
