@@ -41,7 +41,7 @@ def compare(plane: Plane, folder: Path, device: str, environment: dict[str, str]
         ratios = f"{rate / peer:.2f} times as fast, or {cells / cold.seconds / peer:.2f} with nothing cached"
         print(f"  {name:8} {peer:9,.0f} cells/s   to t = {plane.horizon:,g}; sweep is {ratios}", flush=True)
     if "heyoka" in plane.peers and not plane.has_ratios:
-        print(_on_one_core(_accuracy, plane, device), flush=True)
+        print(_accuracy(plane, device), flush=True)
     return {name: rate / peer for name, peer in peers.items()}
 
 
@@ -57,10 +57,11 @@ def kept(recorded: np.ndarray, outcome: Outcome) -> dict[str, np.ndarray]:
 
 
 def _accuracy(plane: Plane, device: str) -> str:
-    parameters, truth = labels.true_labels(plane)
-    outcome = classify(plane.model, parameters, device=device)
+    """Each solver has a process of its own: under the kernel's XLA flags, compiling the diffrax peer aborts."""
+    parameters, truth = _on_one_core(labels.true_labels, plane)
+    outcome = _on_one_core(_classified, plane, parameters, device)
     found = {"sweep": labels.of_map(outcome.regime, outcome.survivors)}
-    found |= {name: labels.of_peer(name, plane, parameters, device) for name in plane.peers}
+    found |= {name: _on_one_core(labels.of_peer, name, plane, parameters, device) for name in plane.peers}
     shares = ", ".join(f"{name} {np.mean(each == truth):.2%}" for name, each in found.items())
     if not plane.recorded:
         return f"  right labels, of {len(truth)} random cells that brute force settles: {shares}"
@@ -68,6 +69,10 @@ def _accuracy(plane: Plane, device: str) -> str:
     each_part = ", ".join(f"{part} {each.mean():.2%}" for part, each in parts.items())
     whole = np.all(list(parts.values()), axis=0).mean()
     return f"  right labels, of {len(truth)} recorded cells: {shares}\n  {whole:.2%} keep their answer: {each_part}"
+
+
+def _classified(plane: Plane, parameters: Parameters, device: str) -> Outcome:
+    return classify(plane.model, parameters, device=device)
 
 
 def _on_one_core(function: Callable[..., Any], *arguments: Any) -> Any:
