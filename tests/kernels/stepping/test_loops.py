@@ -12,6 +12,8 @@ from kernels.stepping.stepper import Stepper
 from kernels.structure.structure import analyse
 from tests.kernels.attractors.systems import written
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(autouse=True)
 def double_precision():

@@ -9,6 +9,8 @@ from scipy.optimize import linear_sum_assignment
 from kernels.runtime.backend import find_device, running_on
 from kernels.system.eigen import eigenvalues, eigenvectors
 
+pytestmark = pytest.mark.slow
+
 # One width and few sizes, since each shape is compiled. Sizes 1 and 2 have closed forms.
 LANES = 64
 SIZES = (1, 2, 7)
