@@ -2,7 +2,9 @@
 
 import logging
 import os
+import re
 from collections.abc import Mapping
+from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
@@ -10,13 +12,15 @@ from typing import Any
 
 import tomli_w
 
-from kernels.errors import InputError, suggestion
+from kernels.errors import InputError, choose_from, suggestion
+from kernels.models import assignments
 from kernels.models.entries import as_text
-from kernels.models.formats import FORMATS, INLINE_FORMATS, Format
+from kernels.models.formats import FORMATS, INLINE_FORMATS, PLAIN_SUFFIX, WRITTEN_FORMATS, Format
 from kernels.models.interval import NON_NEGATIVE
 from kernels.models.limits import MAX_FILE_BYTES
 from kernels.models.model import EquationModel
 from kernels.models.tables import build_model
+from kernels.models.threshold_tables import threshold_tables
 from kernels.models.time_tables import time_tables
 from kernels.text import decode_text, printable, read_text
 
@@ -29,12 +33,41 @@ def read_model(path: str | os.PathLike[str], defaults: Mapping[str, Any] | None 
     return model_from_text(read_text(path, MAX_FILE_BYTES), str(path), defaults)
 
 
-def model_from_text(text: str, filename: str, defaults: Mapping[str, Any] | None = None) -> EquationModel:
-    """The model in a text that `decode_text` gave. The suffix of `filename` decides the format, or else the text."""
-    by_suffix = (each for each in FORMATS if Path(filename).suffix.lower() in each.suffixes)
+def model_from_text(
+    text: str, filename: str, defaults: Mapping[str, Any] | None = None, suffix: str = ""
+) -> EquationModel:
+    """The model in a text that `decode_text` gave. `suffix` decides the format, or that of `filename`, or the text."""
+    suffix, pasted, xppaut = (suffix or Path(filename).suffix).lower(), INLINE_FORMATS["text"], INLINE_FORMATS["ode"]
+    by_suffix = (each for each in FORMATS if suffix in each.suffixes)
     by_content = (each for each in FORMATS if _reader(each).recognises(text))
-    chosen = next(by_suffix, None) or next(by_content, FORMATS[0])
-    return _read(chosen, text, filename, {"name": Path(filename).stem, **(defaults or {})})
+    chosen = next(by_suffix, None) or next(by_content, pasted if suffix == PLAIN_SUFFIX else FORMATS[0])
+    defaults = {"name": Path(filename).stem, **(defaults or {})}
+    try:
+        return _read(chosen, text, filename, defaults)
+    except InputError:
+        if chosen != pasted or suffix in pasted.suffixes or not _reader(xppaut).has_equations(text):
+            raise
+        # The first release took any such text for XPPAUT's. There a start that is left out is 0, which in pasted
+        # equations would hide an oversight.
+        with suppress(InputError):
+            model = _read(xppaut, text, filename, defaults)
+            if suffix != PLAIN_SUFFIX or all(f"{state}(0)".lower() in text.lower() for state in model.states):
+                return model
+        raise
+
+
+def is_model_text(source: str) -> bool:
+    """Whether a string holds a model itself, and not the name of one."""
+    if "\n" in source.strip():
+        return True
+    has_suffix = re.search(r"\.[A-Za-z]{2,5}\Z", source)  # data/dose=1/model.toml would pass for a derivative
+    return not has_suffix and any(_reader(each).recognises(source) for each in FORMATS[1:])
+
+
+def model_from_string(text: str, position: str, defaults: Mapping[str, Any] | None = None) -> EquationModel:
+    """The model in a string from a program or a request, which is read as a .txt file would be."""
+    text = decode_text(as_text(text, position).encode(), position, MAX_FILE_BYTES)
+    return model_from_text(text, position, {"name": "model", **(defaults or {})}, PLAIN_SUFFIX)
 
 
 def model_from_table(table: Mapping[str, Any], position: str) -> EquationModel:
@@ -68,10 +101,12 @@ def model_table(model: EquationModel) -> dict[str, Any]:
         "terms": dict(model.terms),
         "parameters": {name: float(value) for name, value in model.parameters.items()},
         "initial": {name: float(value) for name, value in model.initial.items()},
+        assignments.KEY: {name: each.text for name, each in sorted(model.assignments.items())},
         "ranges": {name: str(each) for name, each in model.ranges.items() if each != implied.get(name)},
         "descriptions": dict(model.descriptions),
         "labels": dict(model.labels),
         **time_tables(model),
+        **threshold_tables(model),
     }
     return {key: value for key, value in table.items() if value or key == "name"}
 
@@ -80,8 +115,19 @@ def model_toml(model: EquationModel) -> str:
     """The model as the text of a TOML file, with an importer's notes as comments. `read_model` gives it back."""
     table = model_table(model)
     del table["states"]  # TOML keeps the order of the equations
+    for key in {"parameters", "initial"} & table.keys():  # a number beside its formula would go stale with an edit
+        table[key] = {name: value for name, value in table[key].items() if name not in model.assignments}
     comments = "".join(f"# {printable(note)}\n" for note in model.notes)
     return comments + tomli_w.dumps(table)
+
+
+def model_text(model: EquationModel, written_as: str) -> str:
+    """The model as the text of a file in one of WRITTEN_FORMATS."""
+    if not isinstance(written_as, str) or written_as not in WRITTEN_FORMATS:
+        raise InputError(f"format is {written_as!s:.40}, which cannot be written. {choose_from(WRITTEN_FORMATS)}")
+    if (chosen := WRITTEN_FORMATS[written_as]) == FORMATS[0]:
+        return model_toml(model)
+    return import_module(f"kernels.models.formats.{chosen.module}.writer").write(model, model_table(model))
 
 
 def _reader(chosen: Format) -> ModuleType:

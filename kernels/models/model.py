@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 from textwrap import shorten
 from typing import Any
 
-from kernels.errors import suggestion
+from kernels.errors import InputError, suggestion
 from kernels.models.expression import NOW, Delayed, Expression, walk
+from kernels.models.greek import spelled_out
 from kernels.models.interval import NON_NEGATIVE, Interval
 from kernels.models.printer import format_expression
 from kernels.text import printable
@@ -25,8 +26,14 @@ class Forcing:
 
 
 @dataclass(frozen=True)
+class Formula:
+    tree: Expression
+    text: str = field(compare=False)  # as it was written
+
+
+@dataclass(frozen=True)
 class Pulse:
-    """A jump of some states at the times `at`, `at` + `every`, and so on."""
+    """A jump of some states at the times `at`, `at` + `every`, and so on. If it comes once, `every` is infinite."""
 
     every: Expression
     at: Expression
@@ -36,7 +43,8 @@ class Pulse:
     def __str__(self) -> str:
         first = f", from t = {self.table['at']}" if "at" in self.table else ""
         changes = ", ".join(f"{state} -> {text}" for state, text in self.table["set"].items())
-        return f"every {self.table['every']}{first}: {changes}"
+        when = f"every {self.table['every']}{first}" if "every" in self.table else f"at t = {self.table['at']}"
+        return f"{when}: {changes}"
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -58,6 +66,8 @@ class Model:
         angles: The states that are taken modulo a whole turn, each with the length of that turn.
         forcing: The period of the forcing, if the model states it.
         pulses: The jumps that come at fixed intervals.
+        infections: The rate of new infections into each state that has any, from which R0 follows.
+        diffusion: The diffusivity of each state that moves, from which Turing instability follows.
 
     Examples:
         >>> import sweep
@@ -78,6 +88,8 @@ class Model:
     angles: Mapping[str, float] = field(default_factory=dict)
     forcing: Forcing | None = None
     pulses: tuple[Pulse, ...] = ()
+    infections: Mapping[str, Formula] = field(default_factory=dict)
+    diffusion: Mapping[str, Formula] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "ranges", {**dict.fromkeys(self.populations, NON_NEGATIVE), **self.ranges})
@@ -125,6 +137,8 @@ class Model:
             "populations": list(self.populations),
             "angles": list(self.angles),
             "period of the forcing": [self.forcing.text] if self.forcing else [],
+            "new infections": [f"{each.text} into {name}" for name, each in self.infections.items()],
+            "diffusion": [f"{each.text} for {name}" for name, each in self.diffusion.items()],
         }
         values = (f"{heading}: {', '.join(items)}" for heading, items in lists.items() if items)
         return [f"{type(self).__name__} {self.name}", *equations, *(f"pulse {each}" for each in self.pulses), *values]
@@ -140,6 +154,7 @@ class EquationModel(Model):
         rates: The right-hand side of each state's equation as an expression tree, with named terms written out.
         equations: The text of each right-hand side, by state. It is empty for a model that was built from trees.
         terms: The text of each named subexpression that the equations may use.
+        assignments: The formula of each start or parameter that follows from others, unless it is given a value.
         notes: For an imported model, what was inferred, and where it is read differently than by its own program.
             Notes are not stored with a map, and do not count when models are compared.
         populations_inferred: Whether `populations` was worked out from the equations rather than declared.
@@ -157,6 +172,7 @@ class EquationModel(Model):
     rates: tuple[Expression, ...]
     equations: Mapping[str, str] = field(default_factory=dict)
     terms: Mapping[str, str] = field(default_factory=dict)
+    assignments: Mapping[str, Formula] = field(default_factory=dict)
     notes: tuple[str, ...] = field(default=(), compare=False)
     populations_inferred: bool = field(default=False, compare=False)
     timed: tuple[tuple[str, Expression], ...] = field(default=(), compare=False)
@@ -183,12 +199,20 @@ class EquationModel(Model):
     def advice(self, name: str, known: Iterable[str]) -> str:
         if name in self.terms:
             return "It is a term, which a formula works out: choose a parameter in that formula, or make it one itself."
-        return suggestion(name, known)
+        return suggestion(spelled_out(name) if spelled_out(name) in self.parameters else name, known)
 
     def _summary(self, *equations: str) -> list[str]:
         rates = [f"{self.left_side(state)} = {text}" for state, text in self.formulas.items()]
         terms = [f"{name} = {text}" for name, text in self.terms.items()]
         return super()._summary(*rates, *terms[:MAX_SHOWN_TERMS], *["..."] * (len(terms) > MAX_SHOWN_TERMS))
+
+
+class IncompleteError(InputError):
+    """Some values or starts are missing. `draft` has 1 for each of them, so that its equations can still be shown."""
+
+    def __init__(self, message: str, draft: EquationModel | None = None) -> None:
+        super().__init__(message)
+        self.draft = draft
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

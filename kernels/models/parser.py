@@ -115,7 +115,7 @@ class _Parser(TokenReader):
                 return self.term_at_present(name)
         if name not in FUNCTIONS:
             raise ExpressionError(self.scope.why_not_callable(name))
-        return _function(name, self.arguments())
+        return function_call(name, self.arguments())
 
     def arguments(self) -> list[Expression]:
         bracket = self.take()
@@ -179,7 +179,7 @@ class _Parser(TokenReader):
         return super().unexpected()
 
 
-def _function(name: str, arguments: list[Expression]) -> Expression:
+def function_call(name: str, arguments: list[Expression]) -> Expression:
     folds = name in ("min", "max")
     if folds and len(arguments) > 2:
         return building.pairwise(name, arguments)

@@ -12,6 +12,7 @@ from dataclasses import replace
 from typing import Any
 
 from kernels.models.arithmetic import value_at_zero
+from kernels.models.assignments import followers
 from kernels.models.bounds import bounds
 from kernels.models.expression import NOW, Name
 from kernels.models.model import MAP, EquationModel
@@ -41,7 +42,7 @@ def infer_populations(model: EquationModel, spans: Spans | None = None) -> list[
     at 0 would count as lost, and so turn a steady state into an extinction.
     """
     unfed, constants = unfed_states(model), _constant_states(model)
-    spans = _own_spans(model) | dict(spans or {})
+    spans = _with_assigned_spans(model, spans or {})
     candidates = [state for state in model.states if state in unfed or spans[state][0] >= 0]
     candidates = [state for state in candidates if state not in model.angles]
     kept = _staying_non_negative(model, candidates, unfed, spans)
@@ -79,6 +80,14 @@ def _pulsed(model: EquationModel) -> set[str]:
 def _own_spans(model: EquationModel) -> dict[str, tuple[float, float]]:
     own = {name: (value, value) for name, value in {**model.parameters, **model.initial}.items()}
     return own | {NOW.name: (0.0, math.inf)}
+
+
+def _with_assigned_spans(model: EquationModel, given: Spans) -> dict[str, tuple[float, float]]:
+    spans = _own_spans(model) | dict(given)
+    for name in followers(model, given):
+        low, high = bounds(model.assignments[name].tree, spans)
+        spans[name] = float(low), float(high)
+    return spans
 
 
 def _staying_non_negative(model: EquationModel, states: list[str], assumed: Collection[str], spans: Spans) -> list[str]:

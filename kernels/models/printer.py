@@ -1,5 +1,7 @@
 """Printing a tree as text, with only those brackets that are needed to parse it back to the same tree."""
 
+import re
+
 from kernels.models.building import LONGEST_RUN
 from kernels.models.expression import FUNCTIONS, NOW, Apply, Delayed, Expression, Name, Number
 from kernels.models.parser import ATOM, COMPARISON, NOT, POWER, PRECEDENCE, PRODUCT, SIGN
@@ -21,6 +23,16 @@ def format_expression(expression: Expression) -> str:
     if expression.operation == "not":
         return f"not {_operand(expression.arguments[0], NOT)}"
     return _infix(expression)
+
+
+def total_text(total: Expression) -> str:
+    """Write a conserved total, without the brackets that only record the order of its sums and products."""
+    match total:
+        case Apply("+", terms):
+            return " + ".join(map(total_text, terms)).replace("+ -", "- ")
+        case Apply("*", factors) if not any(isinstance(each, Apply) and each.operation in "+-" for each in factors):
+            return re.sub(r"^-1\*", "-", "*".join(map(total_text, factors)))
+    return format_expression(total)
 
 
 def _infix(node: Apply) -> str:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any, TypeVar
 
 from kernels.errors import InputError, suggestion
-from kernels.models import limits
+from kernels.models import assignments, limits
 from kernels.models.entries import Entry, as_formula, as_interval, as_names, as_number, as_table, as_text
 from kernels.models.expression import Expression
 from kernels.models.interval import NON_NEGATIVE
@@ -13,6 +13,7 @@ from kernels.models.model import EquationModel, Model
 from kernels.models.parser import parse_expression
 from kernels.models.scope import Scope
 from kernels.models.terms import expand_terms
+from kernels.models.threshold_tables import THRESHOLD_KEYS, with_threshold_tables
 from kernels.models.time_tables import TIME_KEYS, with_time_tables
 from kernels.models.tokens import Source
 
@@ -23,9 +24,11 @@ _TABLES = {
     "equations": limits.MAX_STATES,
     "terms": limits.MAX_TERMS,
     "parameters": limits.MAX_PARAMETERS,
-    **dict.fromkeys(["initial", "ranges", "descriptions", "labels"], limits.MAX_STATES + limits.MAX_PARAMETERS),
+    **dict.fromkeys(
+        ["initial", assignments.KEY, "ranges", "descriptions", "labels"], limits.MAX_STATES + limits.MAX_PARAMETERS
+    ),
 }
-_KEYS = ("name", "description", "source", "states", "populations", *_TABLES, *TIME_KEYS)
+_KEYS = ("name", "description", "source", "states", "populations", *_TABLES, *TIME_KEYS, *THRESHOLD_KEYS)
 
 
 def build_model(table: Mapping[str, Any], position: str, origins: Mapping[str, str] | None = None) -> EquationModel:
@@ -40,12 +43,15 @@ def build_model(table: Mapping[str, Any], position: str, origins: Mapping[str, s
         return as_table(table.get(key, {}), f"{position}: {key}", as_entry, _TABLES[key])
 
     def sources(formulas: Mapping[str, str], key: str) -> dict[str, Source]:
-        own = origins or {}
+        own = {} if key == assignments.KEY else origins or {}
         return {name: Source(text, own.get(name, f"{position}: {key}.{name}")) for name, text in formulas.items()}
 
     equations = _in_state_order(section("equations", as_formula), table, position)
     terms = section("terms", as_formula)
-    parameters = section("parameters", as_number)
+    parameters, initial = section("parameters", as_number), section("initial", as_number)
+    assigned, stated = section(assignments.KEY, as_formula), {*parameters, *initial}
+    for name in (name for name in assigned if name not in stated):
+        (initial if name in equations else parameters)[name] = 1.0  # until its formula is worked out, below
     _check_distinct({"equations": equations, "parameters": parameters, "terms": terms}, position)
     scope = Scope(equations, parameters, terms)
     model = EquationModel(
@@ -55,7 +61,7 @@ def build_model(table: Mapping[str, Any], position: str, origins: Mapping[str, s
         equations=equations,
         terms=terms,
         parameters=parameters,
-        initial=_starts(section("initial", as_number), equations, position),
+        initial=_starts(initial, equations, position),
         populations=_populations(table.get("populations", []), equations, position),
         ranges=section("ranges", as_interval),
         descriptions=section("descriptions", as_text),
@@ -63,6 +69,9 @@ def build_model(table: Mapping[str, Any], position: str, origins: Mapping[str, s
         rates=_rates(sources(equations, "equations"), sources(terms, "terms"), scope, position),
     )
     model = replace(with_time_tables(model, table, scope, position), timed=tuple(scope.timed))
+    model = with_threshold_tables(model, table, scope, position)
+    model = replace(model, assignments=assignments.read_assignments(sources(assigned, assignments.KEY), scope))
+    model = assignments.with_assigned_defaults(model, stated, position)
     _check_annotations(model, position)
     _check_ranges(model, position)
     return model

@@ -6,8 +6,9 @@ from dataclasses import replace
 from typing import Any, TypeVar
 
 from kernels.errors import InputError, suggestion
+from kernels.models.affine import simplified
 from kernels.models.entries import as_formula, as_names, as_number, as_table
-from kernels.models.expression import NOW, Delayed, Expression, Name, walk
+from kernels.models.expression import NOW, ONE, ZERO, Apply, Delayed, Expression, Name, Number, walk
 from kernels.models.limits import MAX_PULSES, MAX_STATES
 from kernels.models.model import FLOW, MAP, Forcing, Model, Pulse
 from kernels.models.parser import parse_expression
@@ -69,21 +70,30 @@ def _angles(given: Any, states: Collection[str], position: str) -> dict[str, flo
 def _forcing(given: Any, scope: Scope, position: str) -> Forcing:
     _check_keys(given, ("period",), (), position, 'period = "2*pi/w"')
     text = as_formula(given["period"], f"{position}.period")
-    return Forcing(_constant(Source(text, f"{position}.period"), scope), text)
+    return Forcing(parse_constant(Source(text, f"{position}.period"), scope), text)
 
 
 def _pulse(given: Any, scope: Scope, position: str) -> Pulse:
     if isinstance(given, Mapping) and (triggers := [key for key in given if key in _TRIGGERS]):
         fix = "A pulse comes at fixed intervals, though what it sets may test a state: where(x > 1, 1, x)."
         raise InputError(f"{position}: {triggers[0]}: an event that a state triggers cannot be computed. {fix}")
-    _check_keys(given, ("every", "set"), ("at",), position, 'every = "T" and set = { x = "(1 - E)*x" }')
+    needed, optional = ("at", "every") if isinstance(given, Mapping) and "at" in given else ("every", "at")
+    _check_keys(given, (needed, "set"), (optional,), position, 'every = "T" and set = { x = "(1 - E)*x" }')
     texts = {key: as_formula(given[key], f"{position}: {key}") for key in ("every", "at") if key in given}
-    times = {key: _constant(Source(text, f"{position}: {key}"), scope) for key, text in texts.items()}
+    times = {key: parse_constant(Source(text, f"{position}: {key}"), scope) for key, text in texts.items()}
     values = as_table(given["set"], f"{position}: set", as_formula, MAX_STATES)
     if not values:
         raise InputError(f'{position}: set is empty. Give a state its new value, as in set = {{ x = "(1 - E)*x" }}.')
     jumps = tuple((name, _jump(name, Source(text, f"{position}: set.{name}"), scope)) for name, text in values.items())
+    if "every" not in times:
+        return Pulse(Number(math.inf), times["at"], _ending(jumps, times["at"]), {**texts, "set": values})
     return Pulse(times["every"], times.get("at", times["every"]), jumps, {**texts, "set": values})
+
+
+def _ending(jumps: tuple[tuple[str, Expression], ...], at: Expression) -> tuple[tuple[str, Expression], ...]:
+    """The jumps of a pulse that comes once. They change nothing from soon after it, so it is seen to have ended."""
+    soon_after = simplified("where", simplified(">", at, ZERO), simplified("*", Number(1.01), at), ONE)
+    return tuple((name, Apply("where", (Apply("<", (NOW, soon_after)), value, Name(name)))) for name, value in jumps)
 
 
 def _jump(name: str, source: Source, scope: Scope) -> Expression:
@@ -97,7 +107,7 @@ def _jump(name: str, source: Source, scope: Scope) -> Expression:
     return value
 
 
-def _constant(source: Source, scope: Scope) -> Expression:
+def parse_constant(source: Source, scope: Scope) -> Expression:
     tree = parse_expression(source, scope)
     for node in walk(tree):
         if node == NOW or isinstance(node, Delayed) or (isinstance(node, Name) and scope.kinds[node.name] == "state"):

@@ -1,6 +1,6 @@
 """Reading and rewriting expression trees."""
 
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
@@ -9,6 +9,8 @@ from kernels.models.expression import ONE, ZERO, Apply, Delayed, Expression, Nam
 from kernels.models.model import EquationModel, Model
 
 AnyModel = TypeVar("AnyModel", bound=Model)
+
+_OPPOSITES = {"==": "!=", "!=": "==", "<": ">=", ">=": "<", ">": "<=", "<=": ">"}
 
 
 def names_in(*expressions: Expression) -> set[str]:
@@ -63,6 +65,16 @@ def folded(operation: str, arguments: list[Expression]) -> Expression:
         case "not" | "and" | "or" | "==" | "!=" | "-" | "neg", _:
             return apply(operation, *arguments)
     return Apply(operation, tuple(arguments))
+
+
+def is_exhaustive(conditions: Sequence[Expression]) -> bool:
+    """Whether one of the conditions plainly always holds, as the last is the opposite of another."""
+    match conditions[-1]:
+        case Apply(operation, sides) if operation in _OPPOSITES:
+            return Apply(_OPPOSITES[operation], sides) in conditions
+        case Apply("not", (opposite,)):
+            return opposite in conditions
+    return any(isinstance(each, Number) and each.value for each in conditions)
 
 
 def substituted(expression: Expression, values: Mapping[str, Expression]) -> Expression:

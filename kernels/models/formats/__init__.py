@@ -8,6 +8,8 @@ A format's module has two functions:
         The model, or the tables of a model file. `position` is the file name that opens each error message, and
         `defaults` holds the keys that the text may leave out, such as `name`.
 
+One that can be written, other than TOML, is a folder whose module `writer` has `write(model, tables) -> str`.
+
 A format that does not declare its populations passes its tables to `populations.imported_model`. A module is imported
 only when it is needed, so the list is cheap enough for a command's help, and a format may use an optional library.
 """
@@ -20,13 +22,19 @@ class Format(NamedTuple):
     module: str  # in this package
     suffixes: tuple[str, ...]  # in lower case
     inline_key: str | None = None  # a model's table, as in a job sent to the service, may hold such text under this key
+    written_as: str | None = None  # what `write_model` knows it by, if it can be written
 
 
 # A text is offered to the formats in this order. One that none of them recognises is read as the first.
 FORMATS = (
-    Format("TOML", "toml", (".toml",)),
+    Format("TOML", "toml", (".toml",), written_as="toml"),
+    Format("SBML", "sbml", (".xml", ".sbml"), inline_key="sbml", written_as="sbml"),
     Format("XPPAUT", "xpp", (".ode",), inline_key="ode"),
+    Format("equations as in a paper", "text", (".tex",), inline_key="text", written_as="latex"),
 )
+# A .txt file may hold any of them, and is taken as the last if none recognises it.
+PLAIN_SUFFIX = ".txt"
 INLINE_FORMATS = {each.inline_key: each for each in FORMATS if each.inline_key}
+WRITTEN_FORMATS = {each.written_as: each for each in FORMATS if each.written_as}
 # For help texts and messages.
-SUFFIX_CHOICES = " or ".join(suffix for each in FORMATS for suffix in each.suffixes)
+SUFFIX_CHOICES = f"{', '.join(suffix for each in FORMATS for suffix in each.suffixes)} or {PLAIN_SUFFIX}"

@@ -36,8 +36,19 @@ from kernels.models.printer import format_expression
 # A line such as x'=... or dx/dt=..., unless a quote follows, as it would in a mistyped TOML file.
 _EQUATION = re.compile(r"^[ \t]*+[\w\[\].]++[ \t]*+(?:'|/[dD][tT]|\([tT]\+1\))[ \t]*+=(?![ \t]*+[\"'])", re.MULTILINE)
 
+# A line that only XPPAUT has. Without one, the equations are as a paper prints them.
+_OWN_LINE = re.compile(
+    r"^[ \t]*+(?:(?:p|par|params?|i|init|aux|number|global|wiener|table|markov)[ \t]++\w[^\n]*+|@[^\n]*+|done[ \t]*+)$"
+    r"|\nd\s*+\Z",
+    re.MULTILINE | re.IGNORECASE,
+)
+
 
 def recognises(text: str) -> bool:
+    return has_equations(text) and bool(_OWN_LINE.search(text))
+
+
+def has_equations(text: str) -> bool:
     return bool(_EQUATION.search(text))
 
 

@@ -13,6 +13,7 @@ import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from kernels.models.affine import NotAffineError, affine, simplified, simplified_at
 from kernels.models.arithmetic import evaluate
 from kernels.models.building import apply
 from kernels.models.expression import NOW, ONE, ZERO, Apply, Expression, Name, Number
@@ -20,7 +21,7 @@ from kernels.models.formats.xpp.declarations import Declaration, key
 from kernels.models.formats.xpp.formulas import Translator
 from kernels.models.printer import format_expression
 from kernels.models.tokens import Source
-from kernels.models.trees import depends_on, folded, substituted
+from kernels.models.trees import depends_on, substituted
 
 _GLOBAL = re.compile(r"\w+\s+(?P<sign>[-+]?[01])\s+\{?(?P<condition>[^{}]+?)\}?\s*\{(?P<events>[^{}]*)\}\s*$")
 _ASSIGNMENT = re.compile(r"\s*(?P<name>[^\s=;]+)\s*=(?P<value>[^;]+)")
@@ -55,7 +56,7 @@ def read_pulse(line: Source, translator: Translator, values: Mapping[str, float]
             pulse = _kept_by(helpers[0], condition, sign, jumps, rates, values)
         else:
             pulse = _by_time(condition, sign, jumps, values)
-    except _Unreadable:
+    except (_Unreadable, NotAffineError):
         pulse = None
     if pulse is None or depends_on(Apply("+", (pulse.every, pulse.at)), (*rates, NOW.name)):
         raise line.error(parts.start("condition"), _TRIGGERED if helpers else _UNREAD)
@@ -102,8 +103,8 @@ def _by_time(condition: Expression, sign: int, jumps: dict[str, Expression], val
             return _when(phase, ZERO if sign < 0 else level, turn, jumps, values, from_start=False)
         case Apply("mod", (phase, turn)) if not sign:
             return _when(phase, ZERO, turn, jumps, values, from_start=True)
-    slope, offset = _affine(condition, NOW)
-    at = _simple("/", _simple("neg", offset), slope)
+    slope, offset = affine(condition, NOW)
+    at = simplified("/", simplified("neg", offset), slope)
     if not (evaluate(at, values) > 0 and evaluate(slope, values) * sign >= 0):
         raise _Unreadable
     is_first = Apply("<", (NOW, Apply("*", (Number(1.5), at))))
@@ -119,13 +120,13 @@ def _when(
     from_start: bool,
 ) -> Pulse:
     """The pulse for the moments at which a rising phase is at this level, modulo a turn."""
-    slope, offset = _affine(phase, NOW)
+    slope, offset = affine(phase, NOW)
     if depends_on(Apply("+", (level, turn)), [NOW.name]) or not evaluate(slope, values) > 0:
         raise _Unreadable
-    every, ahead = _simple("/", turn, slope), _simple("-", level, offset)
+    every, ahead = simplified("/", turn, slope), simplified("-", level, offset)
     if ahead == ZERO:
         return Pulse(every, ZERO if from_start else every, jumps)
-    return Pulse(every, _simple("/", apply("mod", ahead, turn), slope), jumps)
+    return Pulse(every, simplified("/", apply("mod", ahead, turn), slope), jumps)
 
 
 def _kept_by(
@@ -143,56 +144,19 @@ def _kept_by(
     others = {name: value for name, value in jumps.items() if name != helper}
     is_read = any(depends_on(each, [helper]) for each in (*rates.values(), *others.values()))
     if rate == ONE:
-        slope, offset = _affine(condition, Name(helper))
-        last = _simple("/", _simple("neg", offset), slope)
-        every, at = _simple("-", last, _at(jumps[helper], {helper: last})), _simple("-", last, start)
+        slope, offset = affine(condition, Name(helper))
+        last = simplified("/", simplified("neg", offset), slope)
+        every, at = simplified("-", last, simplified_at(jumps[helper], {helper: last})), simplified("-", last, start)
         if is_read and evaluate(slope, values) * sign >= 0:
-            return Pulse(every, at, jumps | {helper: _at(jumps[helper], {helper: last})})
+            return Pulse(every, at, jumps | {helper: simplified_at(jumps[helper], {helper: last})})
     else:
         (slope, rest), (kept, every) = (
-            _affine(condition, NOW),
-            _affine(_at(jumps[helper], {NOW.name: Name(helper)}), Name(helper)),
+            affine(condition, NOW),
+            affine(simplified_at(jumps[helper], {NOW.name: Name(helper)}), Name(helper)),
         )
-        if kept != ONE or is_read or _affine(rest, Name(helper)) != (_simple("neg", slope), ZERO):
+        if kept != ONE or is_read or affine(rest, Name(helper)) != (simplified("neg", slope), ZERO):
             raise _Unreadable
         at = start
     if depends_on(slope, rates) or evaluate(slope, values) * sign < 0:
         raise _Unreadable
     return Pulse(every, at, others, helper if helper in rates else None)
-
-
-def _affine(node: Expression, variable: Name) -> tuple[Expression, Expression]:
-    """The slope and the offset of an expression that is a straight line in the variable."""
-    if node == variable or not depends_on(node, [variable.name]):
-        return (ONE, ZERO) if node == variable else (ZERO, node)
-    match node:
-        case Apply("+" | "-" | "neg" as operation, terms):
-            slopes, offsets = zip(*(_affine(each, variable) for each in terms), strict=True)
-            return _simple(operation, *slopes), _simple(operation, *offsets)
-        case Apply("*" | "/" as operation, (line, factor)) if not depends_on(factor, [variable.name]):
-            slope, offset = _affine(line, variable)
-            return _simple(operation, slope, factor), _simple(operation, offset, factor)
-        case Apply("*", (factor, line)) if not depends_on(factor, [variable.name]):
-            return _affine(Apply("*", (line, factor)), variable)
-    raise _Unreadable
-
-
-def _simple(operation: str, *arguments: Expression) -> Expression:
-    match operation, arguments:
-        case ("*", (Number(1.0), other)) | ("*" | "/", (other, Number(1.0))) | ("neg", (Apply("neg", (other,)),)):
-            return other
-        case "-", (Number(0.0), other):
-            return _simple("neg", other)
-        case "-", (first, second) if first == second:
-            return ZERO
-        case "/", (first, Apply("/", (same, divisor))) if first == same:
-            return divisor
-    is_constant = all(isinstance(each, Number) for each in arguments) and arguments[-1] != ZERO
-    return apply(operation, *arguments) if is_constant else folded(operation, list(arguments))
-
-
-def _at(expression: Expression, values: Mapping[str, Expression]) -> Expression:
-    """The expression with these values, simplified."""
-    if isinstance(expression, Apply):
-        return _simple(expression.operation, *(_at(each, values) for each in expression.arguments))
-    return substituted(expression, values)

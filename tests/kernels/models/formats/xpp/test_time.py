@@ -9,7 +9,6 @@ from pytest import approx
 import sweep
 from kernels.models.arithmetic import evaluate
 from kernels.models.file import model_from_text
-from kernels.stroboscopic.series import time_series
 from tests.sweep.service.support import tool
 
 
@@ -81,8 +80,10 @@ def test_an_orbit_is_that_of_xppaut(tmp_path, text):
         [tool("xppaut"), "m.ode", "-silent"], cwd=tmp_path, stdin=subprocess.DEVNULL, capture_output=True, check=True
     )
     model = read(text)
-    [(times, states)] = time_series(model, [{**model.parameters, **model.initial}], 12.0)
-    assert [times[-1], *states[-1]] == approx(np.loadtxt(tmp_path / "output.dat")[-1], abs=1e-3)
+    end = sweep.simulate(model, time=12).isel(t=-1)
+    assert [float(end[name]) for name in ("t", *model.states)] == approx(
+        np.loadtxt(tmp_path / "output.dat")[-1], abs=1e-3
+    )
 
 
 @pytest.mark.parametrize(
