@@ -7,6 +7,8 @@ The methods and their names follow Kuznetsov, Elements of Applied Bifurcation Th
     defining_systems                   the equations of each kind of bifurcation
     events, branches                   branches of equilibria over one parameter, with their bifurcations
     codimension_two, curves            bifurcation curves over two parameters, with their special points
-    cycles                             families of periodic orbits over one parameter
-    boundaries                         the comparison of curves with the labels of a map
+    multipliers, loci, survey          bifurcation curves of periodic orbits of any kind, and the search for them
+    cycles                             the periodic orbits of a flow, over one parameter and over two
+    boundaries, persisting             the comparison of curves and steady states with the labels of a map
+    deadline                           a time limit on all of these
 """

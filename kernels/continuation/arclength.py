@@ -20,6 +20,8 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 
+from kernels.continuation.deadline import is_late
+
 ITERATIONS = 9
 CONVERGED = 1e-7  # the size of Newton's last step, after which the error is about its square
 SHORTEST_STEP = 1e-7
@@ -90,7 +92,7 @@ def correct(problem: Problem, guess: np.ndarray, direction: np.ndarray) -> Point
         right[:-1, 0], right[-1, 1] = -residual, 1.0
         try:
             solution, orientation = problem.solve(jacobian, border, right)
-        except (np.linalg.LinAlgError, RuntimeError):  # the second is how SuperLU reports a singular matrix
+        except np.linalg.LinAlgError:
             return None
         step, tangent = solution.T
         values, size = values + step, float(np.linalg.norm(step / scales))
@@ -153,11 +155,14 @@ def follow(problem: Problem, start: Point) -> tuple[list[Point], str]:
     while len(points) < MAX_STEPS:
         if reason := problem.stop_reason(points[-1], False) or ("range" if is_leaving(problem, points[-1]) else None):
             return points, reason
+        if is_late():
+            return points, "time_limit"
         stepped = advance(problem, points[-1], length)
         if stepped is None:
             # The equations often degenerate on the bound itself, as when a rate is 0.
             reason = problem.stop_reason(points[-1], True)
-            return points, reason or ("range" if is_leaving(problem, points[-1], 1e-5) else _stall(problem, points[-1]))
+            reason = reason or ("range" if is_leaving(problem, points[-1], 1e-5) else None)
+            return points, reason or stall_reason(problem, points[-1])
         point, length = stepped
         if len(points) > 8 and passes_through(problem, [points[-1], point], start.values):
             return [*points, start], "closed"
@@ -187,15 +192,26 @@ def passes_through(problem: Problem, points: list[Point], values: np.ndarray) ->
     offsets = (stacked(points) - values) / scales
     if len(points) < 2:
         return bool(np.linalg.norm(offsets) < 1e-4)
-    chords = np.diff(offsets, axis=0)
-    lengths = np.linalg.norm(chords, axis=1)
-    fractions = np.clip(-(offsets[:-1] * chords).sum(axis=1) / (lengths**2 + 1e-300), 0, 1)
-    gaps = np.linalg.norm(offsets[:-1] + fractions[:, None] * chords, axis=1)
+    gaps, fractions = nearest_on(offsets)
     nearest = gaps.argmin()
-    if not 1e-5 < gaps[nearest] < 0.1 * lengths[nearest]:
+    if not 1e-5 < gaps[nearest] < 0.1 * np.linalg.norm(offsets[nearest + 1] - offsets[nearest]):
         return bool(gaps[nearest] <= 1e-5)
     found = between(problem, points[nearest], points[nearest + 1], fractions[nearest])
     return bool(np.linalg.norm((found.values - values) / scales) < 1e-4)
+
+
+def nearest_on(line: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each step of a polyline, its distance from the origin, and the fraction of the way that is nearest."""
+    chords = np.diff(line, axis=0)
+    fractions = np.clip(-(line[:-1] * chords).sum(axis=1) / ((chords**2).sum(axis=1) + 1e-300), 0, 1)
+    return np.linalg.norm(line[:-1] + fractions[:, None] * chords, axis=1), fractions
+
+
+def hermite(values: np.ndarray, leaving: np.ndarray, arriving: np.ndarray, parts: int) -> np.ndarray:
+    """Rows of values with each step divided into `parts`, by the cubic that has these slopes at the step's ends."""
+    chords, s = np.diff(values, axis=0), np.arange(parts)[:, None, None] / parts
+    inner = values[:-1] + s * chords + s * (1 - s) * ((1 - s) * (leaving - chords) - s * (arriving - chords))
+    return np.concatenate([inner.swapaxes(0, 1).reshape(-1, values.shape[1]), values[-1:]])
 
 
 def _step(problem: Problem, point: Point, length: float, scales: np.ndarray) -> tuple[Point | None, float]:
@@ -219,7 +235,7 @@ def _step(problem: Problem, point: Point, length: float, scales: np.ndarray) -> 
     return replace(following, values=inside) if within_bounds else None, length
 
 
-def _stall(problem: Problem, point: Point) -> str:
+def stall_reason(problem: Problem, point: Point) -> str:
     """Why no step succeeds: the equations are undefined just ahead, or else the corrector fails."""
     ahead = problem.linearise(point.values + 100 * SHORTEST_STEP * point.tangent)[0]
     return "stalled" if np.isfinite(ahead).all() else "undefined"

@@ -10,6 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from kernels.continuation.arclength import Path, Point, between, correct, passes_through, stacked, start_at, trace
+from kernels.continuation.deadline import is_late
 from kernels.continuation.events import Bifurcation, find_events
 from kernels.continuation.steady import EquilibriumProblem, Setting
 from kernels.equilibria.faces import Face, sizes
@@ -17,6 +18,7 @@ from kernels.equilibria.search import NOT_ISOLATED, find_equilibria
 from kernels.equilibria.singular import lacks_jacobian
 from kernels.equilibria.sliding import sliding_systems
 from kernels.equilibria.stability import are_stable
+from kernels.progress import task
 
 MAX_BRANCHES = 300
 
@@ -52,6 +54,8 @@ class Branch:
         for rows, roots in ((np.arange(len(points)), self.roots), (len(points) + np.arange(len(added)), None)):
             if len(rows):
                 stable[rows] = are_stable(problem.face, *problem.arguments(values[rows]), roots)
+        # Without diffusion, nothing happens at a Turing threshold.
+        stable[len(points) + len(added) :] = [event.kind == "turing" for event in self.events]
         order = np.argsort([*range(len(points)), *gaps, *(event.index for event in self.events)], kind="stable")
         return values[order], stable[order], np.argsort(order)[len(points) + len(added) :].tolist()
 
@@ -71,13 +75,14 @@ def follow_equilibria(setting: Setting, resolution: Resolution | None = None) ->
     samples = span.samples(resolution.samples)
     if span.low < (default := setting.parameters[span.index]) < span.high:
         samples = np.append(samples, default)
-    roots, notes = find_equilibria(setting.system, setting.at(samples[:, None]), resolution.thorough)
+    with task("Seeking equilibria"):
+        roots, notes = find_equilibria(setting.system, setting.at(samples[:, None]), resolution.thorough)
     if all(root.isolated or root.parameters[span.index] not in samples[:2] for root in roots):
         notes = [note for note in notes if note != NOT_ISOLATED]  # only at one special value, such as a rate of 0
     setting = setting.sized_by(roots)
     seeds = [(root.face, np.append(root.coordinates, root.parameters[span.index])) for root in roots if root.regular]
     branches: list[Branch] = []
-    while seeds and len(branches) < MAX_BRANCHES:
+    while seeds and len(branches) < MAX_BRANCHES and not is_late():
         face, values = seeds.pop(0)
         problem = EquilibriumProblem(setting, face)
         problem.longest_step = resolution.longest_step
@@ -89,11 +94,12 @@ def follow_equilibria(setting: Setting, resolution: Resolution | None = None) ->
             continue
         if _is_at_an_end(problem, start) or any(passes_through(problem, points, start.values) for points in known):
             continue
-        branch = _branch(problem, start)
+        with task(f"Following branch {len(branches) + 1} of equilibria"):
+            branch = _branch(problem, start)
         if _keeps_to_level(branch):
             branches.append(branch)
             seeds += [seed for event in branch.events for seed in _switch_branch(event)]
-    if seeds:
+    if seeds and not is_late():
         notes.append(f"Only the first {MAX_BRANCHES} branches were followed.")
     events = [event for branch in branches for event in branch.events]
     events += [event for branch in branches for event in _singular_ends(branch)]

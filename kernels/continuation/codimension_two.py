@@ -3,6 +3,11 @@
 - At a Bogdanov-Takens point the zero root of a fold is double, and the frequency of a Hopf curve reaches 0.
 - At a cusp a fold curve has no tangent in the parameter plane, and turns back.
 - At a Bautin (generalised Hopf) point the first Lyapunov coefficient changes sign.
+- At a zero-Hopf point a real root crosses 0 on a Hopf curve, or a complex pair crosses the axis on a fold curve. The
+  real root may be an invasion rate.
+- At a double-Hopf point a second complex pair crosses the axis on a Hopf curve.
+- At a Turing-Hopf point a complex pair crosses the axis on a Turing curve. It is a zero-Hopf point of the system in
+  space, or a double-Hopf point if the spatial mode is a wave.
 """
 
 from __future__ import annotations
@@ -16,6 +21,11 @@ import numpy as np
 from kernels.continuation.arclength import Path, Point, locate, stacked
 from kernels.continuation.defining_systems import DefiningSystem, Fold, Hopf
 from kernels.continuation.normal_forms import lyapunov_coefficient
+from kernels.continuation.turing import Turing, peak_mode
+from kernels.equilibria.linearisation import count_unstable
+from kernels.equilibria.singular import lacks_jacobian
+
+ON_THE_AXIS = 1e-8  # a real part below this share of the root is 0, as when symmetry makes the critical pair double
 
 
 @dataclass(frozen=True)
@@ -25,6 +35,7 @@ class SpecialPoint:
     kind: str
     problem: DefiningSystem
     values: np.ndarray
+    frequency: float = 0.0  # of a further pair of roots on the axis, which has a Hopf curve of its own
 
     def is_same(self, other: SpecialPoint) -> bool:
         if (self.kind, self.problem.face.key) != (other.kind, other.problem.face.key):
@@ -50,7 +61,10 @@ def find_special_points(problem: DefiningSystem, path: Path, lyapunov: np.ndarra
     elif isinstance(problem, Hopf):
         ends = [end for end in (path.points[0], path.points[-1]) if has_no_frequency(problem, end.values)]
         found = [*(("bogdanov_takens", end) for end in ends), *_bautin_points(problem, path.points, lyapunov)]
-    return [SpecialPoint(kind, problem, point.values) for kind, point in found if _is_inside(problem, point.values)]
+    points = [SpecialPoint(kind, problem, point.values) for kind, point in found]
+    points += _further_crossings(problem, path.points) if isinstance(problem, Fold | Hopf) else []
+    points += _turing_hopf_points(problem, path.points) if isinstance(problem, Turing) else []
+    return [point for point in points if _is_inside(problem, point.values)]
 
 
 def has_no_frequency(problem: DefiningSystem, values: np.ndarray) -> bool:
@@ -72,6 +86,57 @@ def _double_zeros(problem: Fold, points: list[Point]) -> Iterator[tuple[str, Poi
     for step in np.flatnonzero(signs[:-1] != signs[1:]):
         if found := locate(problem, points[step], points[step + 1], lambda at: test(at.values)[0]):
             yield "bogdanov_takens", found[1]
+
+
+def _further_crossings(problem: Fold | Hopf, points: list[Point]) -> Iterator[SpecialPoint]:
+    """The zero-Hopf and double-Hopf points, where the number of other unstable roots changes."""
+    roots = _other_roots(problem, stacked(points))
+    unstable = (roots.real > ON_THE_AXIS * np.abs(roots)).sum(axis=1)
+    for step in np.flatnonzero(np.diff(unstable)):
+        for rank in range(*sorted(unstable[step : step + 2])):
+            change = abs(roots[step + 1, rank].real - roots[step, rank].real)
+            if point := _crossing(problem, points[step], points[step + 1], rank, change):
+                yield point
+
+
+def _crossing(problem: Fold | Hopf, first: Point, second: Point, rank: int, change: float) -> SpecialPoint | None:
+    """The test function is the k-th largest real part of the other roots, which changes so much between the points."""
+
+    def root(point: Point) -> complex:
+        return complex(np.append(_other_roots(problem, point.values[None])[0], np.full(rank + 1, -1.0))[rank])
+
+    found = locate(problem, first, second, lambda point: max(root(point).real, -1e30))
+    if found is None or has_no_frequency(problem, values := found[1].values):
+        return None
+    crossing = root(found[1])
+    if not abs(crossing.real) < 1e-4 * change or lacks_jacobian(problem.face, *problem.arguments(values[None]))[0]:
+        return None
+    if abs(crossing.imag) > 1e-3 * change:
+        kind = "double_hopf" if isinstance(problem, Hopf) else "zero_hopf"
+        return SpecialPoint(kind, problem, values, abs(crossing.imag))
+    return SpecialPoint("zero_hopf", problem, values) if isinstance(problem, Hopf) else None
+
+
+def _turing_hopf_points(problem: Turing, points: list[Point]) -> Iterator[SpecialPoint]:
+    def rightmost(point: Point) -> complex:
+        roots = problem.linearisation(point.values).roots()[0]
+        return complex(roots[roots.imag > 0][0]) if (roots.imag > 0).any() else -1.0
+
+    is_stable = count_unstable(problem.linearisation(stacked(points)).roots()) == 0
+    for step in np.flatnonzero(np.diff(is_stable)):
+        found = locate(problem, points[step], points[step + 1], lambda at: rightmost(at).real)
+        if found and abs((root := rightmost(found[1])).real) < 1e-4 * root.imag:
+            kind = "double_hopf" if peak_mode(problem, found[1].values)[1][0].imag else "zero_hopf"
+            yield SpecialPoint(kind, problem, found[1].values, root.imag)
+
+
+def _other_roots(problem: Fold | Hopf, values: np.ndarray) -> np.ndarray:
+    """The roots at each point without those that the curve keeps on the axis, by decreasing real part."""
+    roots, rows = problem.linearisation(values).roots(), np.arange(len(values))
+    critical = 1j * np.sqrt(np.abs(values[:, -1:])) * [1, -1] if isinstance(problem, Hopf) else 0 * values[:, :1]
+    for each in critical.T:
+        roots[rows, np.nan_to_num(np.abs(roots - each[:, None]), nan=np.inf).argmin(axis=1)] = -np.inf
+    return np.sort_complex(roots)[:, ::-1]
 
 
 def _cusps(problem: Fold, points: list[Point]) -> Iterator[tuple[str, Point]]:

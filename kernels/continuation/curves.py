@@ -1,7 +1,8 @@
 """Bifurcation curves across a plane of two parameters, with no initial guess from the user.
 
 Equilibria are first continued along a few lines across the plane. Each bifurcation on those lines is then continued in
-both parameters, by its defining system. New curves also start from each Bogdanov-Takens point that is met.
+both parameters, by its defining system. New curves also start from each Bogdanov-Takens, zero-Hopf and double-Hopf
+point that is met.
 """
 
 from dataclasses import dataclass, replace
@@ -10,13 +11,16 @@ from functools import cached_property
 import numpy as np
 from jaxtyping import Bool, Float
 
-from kernels.continuation.arclength import Path, passes_through, stacked, start_at, trace
+from kernels.continuation.arclength import Path, hermite, passes_through, stacked, start_at, trace
 from kernels.continuation.branches import Resolution, follow_equilibria
 from kernels.continuation.codimension_two import SpecialPoint, find_special_points, lyapunov_coefficients
+from kernels.continuation.deadline import is_late
 from kernels.continuation.defining_systems import BranchPoint, DefiningSystem, Fold, Hopf, Invasion, Vanishing
 from kernels.continuation.events import Bifurcation
 from kernels.continuation.steady import Setting
+from kernels.continuation.turing import Turing
 from kernels.equilibria.search import find_equilibria
+from kernels.progress import counted
 
 # The lines, as fractions of each range. The outer ones avoid the edges, where a rate is often 0.
 LINES = (0.003, 0.27, 0.52, 0.77, 0.997)
@@ -64,16 +68,12 @@ class Curve:
         """The points with each step divided into `parts`, by cubic Hermite interpolation."""
         values, tangents = self.values, np.array([point.tangent for point in self.path.points])
         scales = np.array([self.problem.scales(each) for each in values[:-1]]).reshape(-1, values.shape[1])
-        chords = np.diff(values, axis=0)
-        length = np.linalg.norm(chords / scales, axis=1, keepdims=True)
+        length = np.linalg.norm(np.diff(values, axis=0) / scales, axis=1, keepdims=True)
         leaving, arriving = (
-            each * length / np.linalg.norm(each / scales, axis=1, keepdims=True) - chords
+            each * length / np.linalg.norm(each / scales, axis=1, keepdims=True)
             for each in (tangents[:-1], tangents[1:])
         )
-        s = np.arange(parts)[:, None, None] / parts
-        inner = values[:-1] + s * chords + s * (1 - s) * ((1 - s) * leaving - s * arriving)
-        dense = np.concatenate([inner.swapaxes(0, 1).reshape(-1, values.shape[1]), values[-1:]])
-        return np.clip(dense, self.problem.low, self.problem.high)
+        return np.clip(hermite(values, leaving, arriving, parts), self.problem.low, self.problem.high)
 
 
 class Plane:
@@ -87,16 +87,15 @@ class Plane:
         self.curves: list[Curve] = []
         self.points: list[SpecialPoint] = []
         self.notes: list[str] = []
-        for held, values in enumerate(lines):
-            for value in values:
+        held_at = [(held, value) for held, values in enumerate(lines) for value in values]
+        for held, value in counted(held_at, "Following curves of steady states", "lines"):
+            if not is_late():
                 self.cross(held, value)
 
     @np.errstate(all="ignore")
     def cross(self, held: int, value: float) -> None:
         """Follow each curve that meets the line on which the first (0) or second (1) parameter has a value."""
-        spans, parameters = self.setting.spans, self.setting.parameters.copy()
-        parameters[spans[held].index] = value
-        found = follow_equilibria(replace(self.setting, parameters=parameters, spans=(spans[1 - held],)), ALONG_A_LINE)
+        found = follow_equilibria(self.setting.along(1 - held, np.full(2, value)), ALONG_A_LINE)
         self.notes += [note for note in found.notes if note not in self.notes]
         for event in found.events:
             steady = np.insert(event.point.values, event.problem.face.size + held, value)
@@ -107,6 +106,8 @@ class Plane:
         face = event.problem.face
         if event.kind == "fold":
             return Fold(self.setting, face), steady
+        if event.kind == "turing":
+            return Turing(self.setting, face), steady
         if event.kind == "hopf":
             square = event.details["frequency"] ** 2
             return Hopf(self.setting, face, square), np.append(steady, square)
@@ -136,10 +137,14 @@ class Plane:
                 self._switch_curve(special)
 
     def _switch_curve(self, special: SpecialPoint) -> None:
-        """Start the other curve at a Bogdanov-Takens point, where a fold curve and a Hopf curve always meet."""
+        """Start the Hopf curves through a point, or the fold curve through a Bogdanov-Takens point."""
+        face, steady = special.problem.face, special.values[: special.problem.free.stop]
+        if special.frequency:
+            self._follow(
+                "hopf", Hopf(self.setting, face, special.frequency**2), np.append(steady, special.frequency**2)
+            )
         if special.kind != "bogdanov_takens":
             return
-        face, steady = special.problem.face, special.values[: special.problem.free.stop]
         if isinstance(special.problem, Hopf):
             self._follow("fold", Fold(self.setting, face), steady)
         else:

@@ -6,6 +6,7 @@ Each kind has a test function that changes sign between two points of the branch
     branch point    the determinant of the bordered Jacobian
     invasion        the invasion rate of a group of absent populations
     Hopf            the real part of a pair of complex roots
+    Turing          the peak of the dispersion relation
 """
 
 from collections.abc import Iterator
@@ -19,6 +20,7 @@ from kernels.continuation.arclength import Point, between, locate, stacked
 from kernels.continuation.defining_systems import BranchPoint, invasion_test
 from kernels.continuation.normal_forms import branch_point_kind, criticality, lyapunov_coefficient
 from kernels.continuation.steady import EquilibriumProblem
+from kernels.continuation.turing import describe_mode, has_diffusion, peak_mode
 from kernels.equilibria.faces import Face
 from kernels.equilibria.linearisation import count_unstable, margins
 from kernels.equilibria.singular import lacks_jacobian
@@ -50,6 +52,7 @@ class Bifurcation:
 def find_events(problem: EquilibriumProblem, points: list[Point], roots: np.ndarray) -> list[Bifurcation]:
     """The bifurcations in order along the branch. `roots` holds each point's characteristic roots within the face."""
     events = list(_invasions(problem, points))
+    events += _turing_points(problem, points) if has_diffusion(problem) else ()
     unstable = count_unstable(roots)
     for index, (first, second) in enumerate(pairwise(points)):
         real = _real_crossing(problem, first, second, index)
@@ -83,6 +86,22 @@ def _invasions(problem: EquilibriumProblem, points: list[Point]) -> Iterator[Bif
                 fraction, point = found
                 wider = face.widened(group, problem.parameters(point.values))
                 yield Bifurcation(_branch_point_kind(problem, wider, point), problem, point, index + fraction, group)
+
+
+def _turing_points(problem: EquilibriumProblem, points: list[Point]) -> Iterator[Bifurcation]:
+    """The thresholds at which a steady state that is stable without diffusion begins or ceases to be so with it."""
+    rates = np.nan_to_num(peak_mode(problem, stacked(points))[1].real, nan=-np.inf)
+    for index in np.flatnonzero((rates[:-1] > 0) != (rates[1:] > 0)):
+        size = rates[index : index + 2].max()
+
+        def rate(point: Point, size: float = size) -> float:
+            return float(np.nan_to_num(peak_mode(problem, point.values)[1][0].real, nan=-size))
+
+        found = locate(problem, points[index], points[index + 1], rate)
+        if found and not count_unstable(problem.linearisation(found[1].values).roots())[0]:
+            yield Bifurcation(
+                "turing", problem, found[1], index + found[0], details=describe_mode(problem, found[1].values)
+            )
 
 
 def _real_crossing(problem: EquilibriumProblem, first: Point, second: Point, index: int) -> Bifurcation | None:

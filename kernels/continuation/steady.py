@@ -70,6 +70,10 @@ class Setting:
         parameters[..., self.free] = values
         return parameters
 
+    def along(self, axis: int, through: Float[np.ndarray, " free"]) -> Setting:
+        """The line through a point on which only one of the free parameters varies."""
+        return replace(self, parameters=self.at(through), spans=(self.spans[axis],))
+
     def sized_by(self, roots: list[Root]) -> Setting:
         """A copy in which each state's usual size is the median of its non-zero values at these equilibria."""
         expected = sizes(self.system)

@@ -1,6 +1,6 @@
 """Periodic orbits as roots of P^k(x) = x, and the search for them.
 
-The unknowns are the logarithms of the populations that are present, the other states, and last the varied parameter.
+The unknowns are the logarithms of the populations that are present, the other states, and last the varied parameters.
 Each conserved total would leave the Jacobian singular, so its excess over the start's level is added to the equations.
 """
 
@@ -15,6 +15,7 @@ from scipy.linalg import null_space
 from scipy.sparse.csgraph import connected_components
 
 from kernels.continuation.arclength import Problem
+from kernels.continuation.steady import ParameterRange
 from kernels.stroboscopic.period_map import ROUGH_RTOL, Image, PeriodMap
 
 ITERATIONS, CONVERGED, SAME = 30, 1e-9, 1e-6
@@ -24,6 +25,9 @@ RARE, NUDGE = 1e-9, 1e-6  # a population below this share of its usual size is t
 GUESSES, SETTLING = 12, 200  # random ones in each face; and the periods for which a start is followed to give one
 MAX_SETTLED_PERIOD = 16
 MAX_SUBSETS = 4  # with more populations, only those faces are searched that lack or hold one, or that an orbit reaches
+
+Spans = tuple[ParameterRange, ...]
+ANY: Spans = (ParameterRange(0, 0.0, 1.0),)  # for a map with no varied parameter
 
 
 @dataclass(frozen=True)
@@ -39,11 +43,15 @@ class PeriodicOrbit:
     def state(self) -> np.ndarray:
         return self.problem.states(self.values[None])[0]
 
+    @property
+    def parameters(self) -> np.ndarray:
+        return self.values[self.problem.free]
+
     @cached_property
     def multipliers(self) -> np.ndarray:
         """The eigenvalues of the Jacobian on the level of the start, the largest first."""
         scale = np.where(self.problem.logs_of_all, self.state, self.problem.map.sizes)
-        totals = self.problem.map.totals(self.values[-1]) * scale
+        totals = self.problem.map.totals(self.parameters) * scale
         basis = null_space(totals) if len(totals) else np.eye(len(scale))
         matrix = basis.T @ (self.image.jacobian * scale / scale[:, None]) @ basis
         found = np.concatenate([np.zeros(0), *(roots for _, roots in _by_block(matrix))])
@@ -64,6 +72,22 @@ class PeriodicOrbit:
         return bool((self.image.high - self.image.low <= STILL * size).all())
 
     @property
+    def rarity(self) -> float:
+        """The smallest peak of a population that is present, relative to its usual size."""
+        return float((self.image.high / self.problem.map.sizes)[self.problem.logs_of_all].min(initial=1.0))
+
+    @cached_property
+    def gap(self) -> float:
+        """How far it is from repeating after fewer periods."""
+        problem, periods = self.problem, self.problem.periods
+        primes = [p for p in range(2, periods + 1) if periods % p == 0 and all(p % q for q in range(2, p))]
+        ends = (problem.map(self.state[None], self.parameters, periods // prime).end for prime in primes)
+        gaps = (problem.apart(problem.unknowns(end, 0.0)[0], self.values) for end in ends)
+        return min(
+            (float(np.linalg.norm(gap / problem.scales(self.values)[problem.own])) for gap in gaps), default=np.inf
+        )
+
+    @property
     def absent(self) -> np.ndarray:
         return np.flatnonzero(self.problem.map.populations & (self.image.high == 0))
 
@@ -72,95 +96,118 @@ class PeriodicOrbit:
         blocks = _by_block(self.image.jacobian[np.ix_(self.absent, self.absent)])
         return [(tuple(self.absent[rows]), np.abs(roots).max()) for rows, roots in blocks]
 
+    def followers(self, invaders: tuple[int, ...]) -> np.ndarray:
+        """The absent populations that some invaders feed, and which therefore appear together with them."""
+        fed = self.image.jacobian[np.ix_(self.absent, invaders)].any(axis=1)
+        return np.setdiff1d(self.absent[fed], invaders).astype(int)
+
     def points(self) -> np.ndarray:
         """The state at the beginning of each of its periods."""
         points = [self.state]
         while len(points) < self.problem.periods:
-            points.append(self.problem.map(points[-1][None], self.values[-1], 1).end[0])
+            points.append(self.problem.map(points[-1][None], self.parameters, 1).end[0])
         return np.array(points)
 
 
 class OrbitProblem(Problem):
     """The orbits of so many `periods` on which the populations that are not `present` start at 0."""
 
-    def __init__(self, map: PeriodMap, present: np.ndarray, periods: int, span: tuple[float, float] = (0, 1)) -> None:
-        self.map, self.present, self.periods, self.span = map, present, periods, span
+    def __init__(self, map: PeriodMap, present: np.ndarray, periods: int, spans: Spans = ANY) -> None:
+        self.map, self.present, self.periods, self.spans = map, present, periods, spans
+        self.own, self.free = slice(present.sum()), slice(present.sum(), None)
+        self.widths = np.array([span.high - span.low for span in spans])
         self._latest: tuple[bytes, Any] = b"", None
         self.logs_of_all, self.logs = map.populations & present, map.populations[present]
-        self.low, self.high = (
-            np.append(np.full(present.sum(), end), own) for end, own in zip((-np.inf, np.inf), span, strict=True)
-        )
+        self.low = np.append(np.full(present.sum(), -np.inf), [span.low for span in spans])
+        self.high = np.append(np.full(present.sum(), np.inf), [span.high for span in spans])
 
     def states(self, values: np.ndarray) -> np.ndarray:
         states = np.zeros((len(values), len(self.present)))
-        states[:, self.present] = np.where(self.logs, np.exp(values[:, :-1]), values[:, :-1])
+        states[:, self.present] = np.where(self.logs, np.exp(values[:, self.own]), values[:, self.own])
         return states
 
     def unknowns(self, states: np.ndarray, value: float | np.ndarray) -> np.ndarray:
         own = states[:, self.present]
-        return np.column_stack([np.where(self.logs, np.log(own), own), np.broadcast_to(value, len(own))])
+        return np.column_stack(
+            [np.where(self.logs, np.log(own), own), np.broadcast_to(value, (len(own), len(self.spans)))]
+        )
 
     def image(self, values: np.ndarray) -> Image:
         """A continuation asks several times about its latest point, so that one is remembered."""
         if values.tobytes() != self._latest[0]:
-            self._latest = values.tobytes(), self.map(self.states(values), values[:, -1], self.periods)
+            self._latest = values.tobytes(), self.map(self.states(values), values[:, self.free], self.periods)
         return self._latest[1]
 
     def apart(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        """The difference of the unknowns but the last, with each angle's taken the short way round."""
-        change, turns = (first - second)[..., :-1], self.map.turns[self.present]
+        """The difference of the unknowns but the parameters, with each angle's taken the short way round."""
+        change, turns = (first - second)[..., self.own], self.map.turns[self.present]
         return change - turns * np.round(change / np.where(turns > 0, turns, 1.0))
 
     def scales(self, values: np.ndarray) -> np.ndarray:
-        own, sizes = values[:-1], self.map.sizes[self.present]
+        own, sizes = values[self.own], self.map.sizes[self.present]
         linear = np.where(self.map.turns[self.present] > 0, sizes, np.maximum(np.abs(own), sizes))
-        return np.append(np.where(self.logs, 2 + np.abs(own - np.log(sizes)), linear), self.span[1] - self.span[0])
+        return np.append(
+            np.where(self.logs, 2 + np.abs(own - np.log(sizes)), linear), self._scales_of(values[self.free])
+        )
 
     def equations(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The residual at each row of unknowns, and its Jacobian with respect to all but the parameter."""
+        """The residual at each row of unknowns, and its Jacobian with respect to all but the parameters."""
         states, image, own = self.states(values), self.image(values), self.present
         residuals = self.apart(self.unknowns(image.end, 0.0), values)
         before, after = (np.where(self.logs, each[:, own], 1.0) for each in (states, image.end))
         jacobians = image.jacobian[:, own][..., own] * before[:, None] / after[..., None] - np.eye(own.sum())
-        for row, state in enumerate(states):
-            for total in self.map.totals(values[row, -1]):
+        for row, state in enumerate(states if self.map.has_totals else ()):
+            for total in self.map.totals(values[row, self.free]):
                 gradient = total[own] * before[row]
                 pull = gradient / ((gradient**2).sum() or 1.0)
-                residuals[row] += pull * (total @ (state - self.map.start))
+                residuals[row] += pull * (total @ (state - self.map.start_at(values[row, self.free])))
                 jacobians[row] += np.outer(pull, gradient)
         return np.where((image.end[:, ~own] == 0).all(axis=1, keepdims=True), residuals, np.nan), jacobians
 
     def linearise(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The parameter may move the stops of the solver, so its derivative is a difference, towards the inside.
+        rows, weights = self.stencil(values)
+        residuals, jacobians = self.equations(rows)
+        return residuals[0], np.column_stack([jacobians[0], (weights @ residuals).T])
 
-        It is of second order, since an unstable orbit's equations are so curved that a cruder tangent misleads.
+    def stencil(self, values: np.ndarray, step: float = 1e-6) -> tuple[np.ndarray, np.ndarray]:
+        """Rows of unknowns that begin with `values`, and the weights on them that differentiate by each parameter.
+
+        A parameter may move the stops of the solver, so its derivative is a difference, towards the inside. It is of
+        second order, since an unstable orbit's equations are so curved that a cruder tangent misleads.
         """
-        shift = np.zeros_like(values)
-        shift[-1] = 1e-6 * (self.span[1] - self.span[0]) * (1 if values[-1] < sum(self.span) / 2 else -1)
-        residuals, jacobians = self.equations(np.array([values, values + shift, values + 2 * shift]))
-        return residuals[0], np.column_stack([jacobians[0], np.array([-1.5, 2, -0.5]) @ residuals / shift[-1]])
+        steps = step * self._scales_of(values[self.free])
+        steps *= np.where(values[self.free] < self.low[self.free] + self.widths / 2, 1, -1)
+        shifts = np.zeros((1 + 2 * len(steps), len(values)))
+        shifts[1:, self.free] = np.vstack([np.diag(steps), 2 * np.diag(steps)])
+        identity = np.eye(len(steps))
+        return values + shifts, np.hstack([np.full((len(steps), 1), -1.5), 2 * identity, -identity / 2]) / steps[
+            :, None
+        ]
 
-    def solve_from(self, states: np.ndarray, value: float) -> Iterator[PeriodicOrbit]:
+    def _scales_of(self, parameters: np.ndarray) -> np.ndarray:
+        return np.array([span.scale(value) for span, value in zip(self.spans, parameters, strict=True)])
+
+    def solve_from(
+        self, states: np.ndarray, value: float | np.ndarray, most: int = ITERATIONS
+    ) -> Iterator[PeriodicOrbit]:
         """The roots to which Newton's method, with its steps limited, leads from these states."""
         values = self.unknowns(states, value)
-        for _ in range(ITERATIONS):
+        for _ in range(most):
             if not len(values := values[np.isfinite(values).all(axis=1)]):
                 return
             residuals, jacobians = self.equations(values)
             sound = np.isfinite(residuals).all(axis=1) & np.isfinite(jacobians).all(axis=(1, 2))
             values, residuals = values[sound], residuals[sound]
             steps = -(np.linalg.pinv(jacobians[sound], rcond=1e-12) @ residuals[..., None])[..., 0]
-            scales = np.where(self.logs, 2.0, np.maximum(np.abs(values[:, :-1]), self.map.sizes[self.present]))
+            scales = np.where(self.logs, 2.0, np.maximum(np.abs(values[:, self.own]), self.map.sizes[self.present]))
             size, misfit = (np.abs(each / scales).max(axis=1, initial=0.0) for each in (steps, residuals))
-            values[:, :-1] += steps / np.maximum(size, 1.0)[:, None]
+            values[:, self.own] += steps / np.maximum(size, 1.0)[:, None]
             yield from (PeriodicOrbit(self, each) for each in values[(size < CONVERGED) & (misfit < 100 * CONVERGED)])
             values = values[size >= CONVERGED]
 
 
 @np.errstate(all="ignore")
-def find_orbits(
-    map: PeriodMap, value: float, periods: Iterable[int], span: tuple[float, float] = (0, 1)
-) -> list[PeriodicOrbit]:
+def find_orbits(map: PeriodMap, value: float, periods: Iterable[int], spans: Spans = ANY) -> list[PeriodicOrbit]:
     """The orbits of these numbers of periods that guesses lead to, and any that a few starts settle on."""
     found: list[PeriodicOrbit] = []
     random, periods = np.random.default_rng(0), list(periods)
@@ -172,7 +219,7 @@ def find_orbits(
         settled = map(np.array([map.start, *guesses[:3]]) * face, value, SETTLING, ROUGH_RTOL).end
         starts = [(face, count, np.vstack([settled, guesses])) for count in periods]
         for present, count, states in (*starts, *_recurrences(map, settled, value)):
-            for orbit in OrbitProblem(map, present, count, span).solve_from(states, value):
+            for orbit in OrbitProblem(map, present, count, spans).solve_from(states, value):
                 if _is_new(orbit, found):
                     found.append(orbit)
     return sorted(found, key=lambda each: (each.problem.periods, each.problem.present.sum(), *each.image.high))
@@ -218,7 +265,9 @@ def _is_kept_by_rounding(orbit: PeriodicOrbit) -> bool:
         return True
     if not (rare := problem.logs & (share[problem.present] < RARE)).any():
         return False
-    before, after = problem.equations(np.array([orbit.values, orbit.values + NUDGE * np.append(rare, 0)]))[0]
+    before, after = problem.equations(
+        np.array([orbit.values, orbit.values + NUDGE * np.append(rare, 0 * problem.widths)])
+    )[0]
     predicted = orbit.slope @ rare
     return not (np.abs((after - before) / NUDGE - predicted) < 0.1 * (1 + np.abs(predicted)))[rare].all()
 
@@ -230,7 +279,7 @@ def _is_new(orbit: PeriodicOrbit, known: list[PeriodicOrbit]) -> bool:
         return False
     if (orbit.image.end[~problem.present] != 0).any():
         return False
-    points, scales = problem.unknowns(orbit.points(), 0.0), problem.scales(orbit.values)[:-1]
+    points, scales = problem.unknowns(orbit.points(), 0.0), problem.scales(orbit.values)[problem.own]
 
     def holds(values: np.ndarray, among: np.ndarray) -> bool:
         return bool((np.abs(problem.apart(among, values)) < SAME * scales).all(axis=1).any())

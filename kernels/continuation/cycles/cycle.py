@@ -14,6 +14,8 @@ import numpy as np
 from kernels.continuation.arclength import Point, locate
 from kernels.continuation.cycles.collocation import PeriodicProblem
 from kernels.continuation.cycles.floquet import Logs, face_multipliers, invasion_multipliers
+from kernels.continuation.steady import HUGE
+from kernels.equilibria.faces import LOWEST_LOG
 
 NEUTRAL = 1e-7  # a multiplier this close to the unit circle is on it, as far as the mesh can tell
 
@@ -32,15 +34,63 @@ class Cycle:
 
     @property
     def period(self) -> float:
-        return float(np.exp(self.point.values[-2]))
+        return float(np.exp(self.point.values[self.problem.log_period]))
 
     @property
     def nodes(self) -> np.ndarray:
         return self.problem.nodes(self.point.values)
 
     @property
+    def parameters(self) -> np.ndarray:
+        return self.problem.parameters(self.point.values)
+
+    @cached_property
     def states(self) -> np.ndarray:
         return self.problem.face.states(self.nodes, absent=0.0)
+
+    @cached_property
+    def extent(self) -> np.ndarray:
+        """The range of each state, with a floor for one that does not move."""
+        extent = np.ptp(self.states, axis=0)
+        return extent + 1e-6 * self.problem.setting.usual * (extent / self.problem.setting.usual).max()
+
+    @cached_property
+    def velocities(self) -> np.ndarray:
+        """The rates of the states that are present at each node, relative to their ranges."""
+        face = self.problem.face
+        rates = face.rates(self.nodes, self.parameters)[0]
+        return rates * np.where(face.logs, self.states[:, face.present], 1.0) / self.extent[face.present]
+
+    @cached_property
+    def speeds(self) -> np.ndarray:
+        """The speed at each node, as a share of the highest."""
+        speeds = np.linalg.norm(self.velocities, axis=1)
+        return speeds / speeds.max()
+
+    @property
+    def amplitude(self) -> float:
+        return float((np.ptp(self.nodes, axis=0) / self.problem.sizes(self.nodes)).max())
+
+    @property
+    def peaks(self) -> np.ndarray:
+        """The largest magnitude of each state that is present, relative to its usual size."""
+        return np.abs(self.states[:, self.problem.face.present]).max(axis=0) / self.problem.usual
+
+    @property
+    def rarity(self) -> float:
+        return float(self.peaks[self.problem.face.logs].min(initial=1.0))
+
+    @property
+    def ratio_log(self) -> float:
+        """The second lowest logarithm among the populations in ratios. Below the floor, a ratio is no longer right."""
+        face = self.problem.face
+        lowest = self.nodes[:, face.system.structure.ratios[face.present, 0]].min(axis=0)
+        return float(np.sort(np.append(lowest, [0.0, 0.0]))[1])
+
+    @property
+    def fault(self) -> str | None:
+        """Why this cycle is beyond what can be computed, if it is."""
+        return "unbounded" if (self.peaks > HUGE).any() else "too_rare" if self.ratio_log < LOWEST_LOG else None
 
     @cached_property
     def extremes(self) -> np.ndarray:

@@ -1,7 +1,7 @@
 """Every family of cycles that can be found over a range of one parameter, with no initial guess from the user.
 
-Families start at Hopf points, and branch off each other at period doublings and invasions. A family with no such origin
-in the range is found by simulation, and therefore only if it is stable somewhere.
+Families start at Hopf points, and branch off each other at period doublings, branch points and invasions. A family with
+no such origin in the range is found by simulation, and therefore only if it is stable somewhere.
 """
 
 from collections.abc import Iterator
@@ -11,14 +11,15 @@ import numpy as np
 
 from kernels.continuation.branches import Equilibria
 from kernels.continuation.cycles.cycle import Cycle
-from kernels.continuation.cycles.family import Family, follow_family, is_like
-from kernels.continuation.cycles.seeds import from_doubling, from_hopf, from_invasion, from_orbit
+from kernels.continuation.cycles.family import Family, Reach, follow_family, is_like
+from kernels.continuation.cycles.seeds import from_branch_point, from_doubling, from_hopf, from_invasion, from_orbit
+from kernels.continuation.steady import Setting
 from kernels.equilibria.orbits import face_of, simulate, slow_time, state_near
 from kernels.equilibria.search import Root, find_equilibria
 from kernels.equilibria.stability import repels_into_oscillation
+from kernels.progress import counted
 
 MAX_FAMILIES = 16
-MAX_DOUBLINGS = 2  # a cascade has no end
 SAMPLES = 7
 ORBIT_STEPS = 1200
 
@@ -26,24 +27,26 @@ ORBIT_STEPS = 1200
 @np.errstate(all="ignore")
 def follow_cycles(equilibria: Equilibria, start: np.ndarray) -> tuple[list[Family], list[str]]:
     """The families, and notes on any that were left out. `start` is the state from which orbits are tried."""
-    search = _Search(equilibria)
-    for event in equilibria.events:
-        if event.kind == "hopf" and not search.has_end("hopf", event.value, event.details["period"], event.state):
+    search = FamilySearch(equilibria.setting, Reach())
+    hopf_points = [event for event in equilibria.events if event.kind == "hopf"]
+    for event in counted(hopf_points, "Following cycles from Hopf points", "points"):
+        if not search.has_end("hopf", event.value, event.details["period"], event.state):
             search.add(from_hopf(event), "hopf", event.value)
     setting, (span,) = equilibria.setting, equilibria.setting.spans
     # The ends themselves are avoided, as a rate is often 0 there and the model degenerate.
     samples = span.samples(SAMPLES).clip(span.at(2e-3), span.at(1 - 2e-3))
     roots = find_equilibria(setting.system, setting.at(samples[:, None]), thorough=False)[0]
-    for value in samples if setting.system.size > 1 else ():
+    for value in counted(list(samples) * (setting.system.size > 1), "Seeking other cycles", "values"):
         for cycle in search.reached(start, value, [root for root in roots if root.parameters[span.index] == value]):
             search.add(cycle, None, value)
     return search.families, list(dict.fromkeys(search.notes))
 
 
-class _Search:
-    def __init__(self, equilibria: Equilibria) -> None:
-        self.setting = equilibria.setting
-        self.folds = [event for event in equilibria.events if event.kind == "fold"]
+class FamilySearch:
+    """The families that have been found along one parameter."""
+
+    def __init__(self, setting: Setting, reach: Reach) -> None:
+        self.setting, self.reach = setting, reach
         self.families: list[Family] = []
         self.notes: list[str] = []
 
@@ -55,12 +58,15 @@ class _Search:
         if len(self.families) >= MAX_FAMILIES:
             self.notes.append(f"Only the first {MAX_FAMILIES} families of cycles were followed.")
             return
-        cycles, end = follow_family(first, self.folds)
+        cycles, end = follow_family(first, self.reach)
         if origin is None and end != "closed":
-            back, origin = follow_family(Cycle(first.problem, first.point.reversed()), self.folds)
+            back, origin = follow_family(Cycle(first.problem, first.point.reversed()), self.reach)
             cycles = back[:0:-1] + cycles
         self.families.append(Family(cycles, (origin or end, end)))
         for cycle in cycles:
+            # A family that began at a branch point meets its parent again at the next.
+            if cycle.kind == "cycle_branch_point" and origin != cycle.kind:
+                self.add(from_branch_point(cycle), cycle.kind, cycle.value, doublings)
             self._branch_off(cycle, doublings)
 
     def has_end(self, reason: str, value: float, period: float, middle: np.ndarray) -> bool:
@@ -93,8 +99,8 @@ class _Search:
         middle = cycle.extremes.mean(axis=0)
         if cycle.kind == "cycle_transcritical" and not self.has_end("boundary", cycle.value, cycle.period, middle):
             self.add(from_invasion(cycle), "boundary", cycle.value, doublings)
-        elif cycle.kind == "period_doubling" and doublings >= MAX_DOUBLINGS:
-            self.notes.append(f"Cycles are followed through {MAX_DOUBLINGS} period doublings. More come after them.")
+        elif cycle.kind == "period_doubling" and doublings >= self.reach.doublings:
+            self.notes.append(f"Cycles are followed through {doublings} period doublings. More come after them.")
         elif cycle.kind == "period_doubling" and not self.has_end("halving", cycle.value, 2 * cycle.period, middle):
             self.add(from_doubling(cycle), "halving", cycle.value, doublings + 1)
 

@@ -11,16 +11,22 @@ import numpy as np
 
 from kernels.continuation.arclength import advance, is_leaving
 from kernels.continuation.cycles.cycle import Cycle, bifurcations
-from kernels.continuation.events import Bifurcation
-from kernels.continuation.steady import HUGE
-from kernels.equilibria.faces import LOWEST_LOG
-from kernels.equilibria.search import find_equilibria
+from kernels.continuation.cycles.loops import loop_of
+from kernels.continuation.deadline import is_late
+from kernels.continuation.loci import SMALLEST_GAP, VANISHED
+from kernels.progress import Task, task
 
-MAX_CYCLES = 400  # in each direction from the first
-SMALLEST_GAP = 1.5e-3
-SETTLED = 1e-7  # the period diverges if it grows by a fifth while the parameter moves by less than this, relatively
-BESIDE = 5e-3  # a cycle runs into an equilibrium if it passes within this fraction of its own extent
 MAX_PERIOD = 1e6  # the longest period that is followed, as a multiple of the first
+
+
+@dataclass(frozen=True)
+class Reach:
+    """How far to follow a family."""
+
+    cycles: int = 400  # in each direction from the first
+    settled: float = 1e-7  # the period diverges if it grows by a fifth while the parameter moves by less, relatively
+    doublings: int = 2  # a cascade has no end
+    values: tuple[float, float] = (-np.inf, np.inf)  # the family is left once the parameter is beyond these
 
 
 @dataclass
@@ -29,19 +35,29 @@ class Family:
     ends: tuple[str, str]  # why it stops at its first and its last cycle
 
 
-def follow_family(first: Cycle, folds: list[Bifurcation]) -> tuple[list[Cycle], str]:
+def follow_family(first: Cycle, reach: Reach) -> tuple[list[Cycle], str]:
     """The cycles in one direction from the first, with their bifurcations inserted, and why the family stops."""
+    with task("Following a family of cycles", unit="cycles") as progress:
+        return _follow(first, reach, progress)
+
+
+def _follow(first: Cycle, reach: Reach, progress: Task) -> tuple[list[Cycle], str]:
     cycles, current, length = [first], first, min(first.problem.longest_step / 4, first.gap)
-    for _ in range(MAX_CYCLES):
-        if is_leaving(current.problem, current.point):
+    name = first.problem.face.system.inputs[first.problem.span.index]
+    for _ in range(reach.cycles):
+        if is_leaving(current.problem, current.point) or not reach.values[0] <= current.value <= reach.values[1]:
             return cycles, "range"
+        if is_late():
+            return cycles, "time_limit"
+        progress.done, progress.detail = len(cycles), f"{name} = {current.value:.6g}, period {current.period:.4g}"
         stepped = advance(current.problem, current.point, length)
         if stepped is None:
             near_bound = is_leaving(current.problem, current.point, 1e-5)
-            return cycles, _global_bifurcation(cycles, folds, 1000 * SETTLED) or ("range" if near_bound else "stalled")
+            loop = _global_bifurcation(cycles, max(reach.settled, 1e-4))
+            return cycles, loop or ("range" if near_bound else "stalled")
         following, length = Cycle(current.problem, stepped[0]), stepped[1]
         cycles += [*bifurcations(current, following), following]
-        if reason := _stop_reason(first, current, following) or _global_bifurcation(cycles, folds, SETTLED):
+        if reason := _stop_reason(first, current, following) or _global_bifurcation(cycles, reach.settled):
             return cycles, reason
         if len(cycles) > 8 and _passes(first, current, following):
             return [*cycles[:-1], first], "closed"
@@ -54,19 +70,14 @@ def follow_family(first: Cycle, folds: list[Bifurcation]) -> tuple[list[Cycle], 
 
 
 def _stop_reason(first: Cycle, previous: Cycle, cycle: Cycle) -> str | None:
-    face, nodes = cycle.problem.face, cycle.nodes
     if cycle.gap < min(SMALLEST_GAP, previous.gap):
-        return "hopf" if (np.ptp(nodes, axis=0) / cycle.problem.sizes(nodes)).max() < 4 * cycle.gap else "halving"
-    largest = np.abs(cycle.states[:, face.present]).max(axis=0) / cycle.problem.usual
-    if (largest > HUGE).any():
-        return "unbounded"
-    if (face.logs & (largest < 1e-7) & (nodes.max(axis=0) < previous.nodes.max(axis=0))).any():
+        return "hopf" if cycle.amplitude < 4 * cycle.gap else "halving"
+    if cycle.rarity < min(VANISHED, previous.rarity):
         return "boundary"
     if cycle.is_neutral and previous.is_neutral and cycle.gap > 0.05:
         return "neutral"
-    # Below the floor of the logarithms a ratio of two populations is no longer right.
-    if (nodes[:, face.system.structure.ratios[face.present, 0]].min(axis=0) < LOWEST_LOG).sum() > 1:
-        return "too_rare"
+    if cycle.fault:
+        return cycle.fault
     if _creeps_to_bound(previous, cycle):
         return "creeping"
     return "long_period" if cycle.period > MAX_PERIOD * first.period else None
@@ -79,31 +90,19 @@ def _creeps_to_bound(previous: Cycle, cycle: Cycle) -> bool:
     return 10 * abs(step) < room < min(1000 * abs(step), 1e-3 * span.scale(cycle.value))
 
 
-def _global_bifurcation(cycles: list[Cycle], folds: list[Bifurcation], tolerance: float) -> str | None:
+def _global_bifurcation(cycles: list[Cycle], tolerance: float) -> str | None:
     """The kind of global bifurcation, if the period diverges at one parameter value, and otherwise None.
 
     The last cycle is marked with that kind, and with the equilibria that it runs into.
     """
     last = cycles[-1]
     shorter = [index for index, cycle in enumerate(cycles) if cycle.period < last.period / 1.2]
-    scale, extent = last.problem.span.scale(last.value), np.ptp(last.states, axis=0)
+    scale, tangent = last.problem.span.scale(last.value), last.point.tangent
     if not shorter or np.ptp([cycle.value for cycle in cycles[shorter[-1] :]]) > tolerance * scale:
         return None
-
-    def is_beside(state: np.ndarray) -> bool:
-        return bool((np.abs(last.states - state) <= BESIDE * extent + 1e-9 * extent.max()).all(axis=1).any())
-
-    nodes = [fold.state for fold in folds if abs(fold.value - last.value) < 20 * tolerance * scale]
-    if saddles := list(filter(is_beside, nodes)):
-        kind = "saddle_node_on_cycle"
-    else:
-        roots = find_equilibria(last.problem.face.system, last.problem.parameters(last.point.values)[None])[0]
-        saddles = [root.state for root in roots if is_beside(root.state)]
-        kind = "homoclinic" if len(saddles) == 1 else "heteroclinic"
-    if not saddles:  # in a canard explosion the period also grows while the parameter hardly moves
-        return None
-    last.kind, last.saddles = kind, saddles
-    return kind
+    if loop := loop_of(last, tangent / tangent[last.problem.log_period], 20 * tolerance):
+        last.kind, last.saddles = loop.kind, loop.saddles
+    return loop.kind if loop else None
 
 
 def _passes(first: Cycle, previous: Cycle, cycle: Cycle) -> bool:

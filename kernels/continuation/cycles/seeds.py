@@ -6,7 +6,7 @@ from scipy.optimize import brentq
 from kernels.continuation.arclength import correct
 from kernels.continuation.cycles.collocation import PeriodicProblem
 from kernels.continuation.cycles.cycle import Cycle
-from kernels.continuation.cycles.mesh import UNIFORM, Mesh, Nodes
+from kernels.continuation.cycles.mesh import MAX_INTERVALS, UNIFORM, Mesh, Nodes
 from kernels.continuation.events import Bifurcation
 from kernels.continuation.normal_forms import oscillating_modes
 from kernels.continuation.steady import Setting
@@ -32,19 +32,32 @@ def from_doubling(cycle: Cycle) -> Cycle | None:
     setting, face, mesh = cycle.problem.setting, cycle.problem.face, cycle.problem.mesh.doubled()
     twice, tail = np.tile(cycle.nodes, (2, 1)), [np.log(2 * cycle.period), cycle.value]
     problem, values = PeriodicProblem(setting, face, mesh, twice), np.append(twice, tail)
-    # Over two periods the problem is singular, so one step of inverse iteration gives the mode with multiplier -1.
-    border, right = np.random.default_rng(0).normal(size=(2, len(values)))
-    border[:-2] = 0.0
-    try:
-        mode = problem.nodes(problem.solve(problem.linearise(values)[1], border, right[:, None])[0][:, 0])
-    except (np.linalg.LinAlgError, RuntimeError):
+    # Over two periods the problem is singular, with the mode whose multiplier is -1 as a null vector.
+    if (mode := _null_mode(problem, values, np.eye(1, len(values), len(values) - 1)[0])) is None:
         return None
     return _beside(setting, face, mesh, twice, mode - np.roll(mode, len(cycle.nodes), axis=0), tail)
 
 
+def from_branch_point(cycle: Cycle) -> Cycle | None:
+    """A cycle on the other family through a branch point, such as one that has lost a symmetry."""
+    problem, values = cycle.problem, cycle.point.values
+    if (mode := _null_mode(problem, values, cycle.point.tangent / problem.scales(values) ** 2)) is None:
+        return None
+    return _beside(problem.setting, problem.face, problem.mesh, cycle.nodes, mode, values[-2:].tolist())
+
+
+def _null_mode(problem: PeriodicProblem, values: np.ndarray, border: np.ndarray) -> Nodes | None:
+    """The null vector of a bordered Jacobian that is singular, by one step of inverse iteration."""
+    right = np.random.default_rng(0).normal(size=(len(values), 1))
+    try:
+        return problem.nodes(problem.solve(problem.linearise(values)[1], border, right)[0][:, 0])
+    except np.linalg.LinAlgError:
+        return None
+
+
 def from_invasion(cycle: Cycle) -> Cycle | None:
     """The same cycle on the larger face, with the invaders present but rare."""
-    setting, states = cycle.problem.setting, cycle.states
+    setting, states = cycle.problem.setting, cycle.states.copy()
     face = cycle.problem.face.widened(cycle.group, cycle.problem.parameters(cycle.point.values))
     group = np.setdiff1d(cycle.problem.face.absent, face.absent)
     states[:, group] = 1e-5 * setting.usual[group]
@@ -54,19 +67,31 @@ def from_invasion(cycle: Cycle) -> Cycle | None:
     return _corrected(PeriodicProblem(setting, face, cycle.problem.mesh, nodes), guess, direction)
 
 
-def from_orbit(setting: Setting, orbit: Orbit, value: float) -> Cycle | None:
-    """The cycle near the last period of an orbit, if the orbit has nearly closed."""
-    period = _return_time(orbit)
-    if period is None:
+def from_orbit(
+    setting: Setting, orbit: Orbit, value: float, period: float | None = None, face: Face | None = None
+) -> Cycle | None:
+    """The cycle near the last period of an orbit, if the orbit has nearly closed.
+
+    The period may be known already, and so may the face that the orbit tends to.
+    """
+    period = period or _return_time(orbit)
+    if period is None or period > orbit.times[-1]:
         return None
     begin = orbit.times[-1] - period
     steps = np.append(begin, orbit.times[orbit.times > begin])
-    mesh = Mesh((np.interp(np.linspace(0, len(steps) - 1, 61), np.arange(len(steps)), steps) - begin) / period)
+    edges = np.linspace(0, len(steps) - 1, np.clip(len(steps) // 3, 60, MAX_INTERVALS) + 1)
+    mesh = Mesh((np.interp(edges, np.arange(len(steps)), steps) - begin) / period)
     nodes = orbit.coordinates(begin + period * mesh.times)
     nodes -= mesh.times[:, None] * np.diff(orbit.coordinates(steps[[0, -1]]), axis=0)
-    pinned = np.append(np.zeros(nodes.size + 1), 1.0)
-    guess = np.append(nodes, [np.log(period), value])
-    cycle = _corrected(PeriodicProblem(setting, orbit.face, mesh, nodes), guess, pinned)
+    face = face or orbit.face
+    nodes = nodes[:, np.isin(orbit.face.present, face.present)]
+    return from_nodes(PeriodicProblem(setting, face, mesh, nodes), period, value) if face.size > 1 else None
+
+
+def from_nodes(problem: PeriodicProblem, period: float, value: float) -> Cycle | None:
+    """The cycle near the problem's reference, at one value of the parameter."""
+    pinned = np.append(np.zeros(problem.reference.size + 1), 1.0)
+    cycle = _corrected(problem, np.append(problem.reference, [np.log(period), value]), pinned)
     if cycle is None or cycle.gap < FIRST_STEPS[0] / 2:  # a slow spiral shrinks to its equilibrium
         return None
     return Cycle(*cycle.problem.remeshed(cycle.point, pinned))

@@ -1,27 +1,12 @@
 """Curves and points of codimension two, against closed forms."""
 
 from math import pi, sqrt
+from pathlib import Path
 
 import numpy as np
 import pytest
 
-from jobs.spec.models import load_model
-from kernels.continuation.curves import Plane
-from kernels.continuation.steady import ParameterRange, Setting
-from kernels.equilibria.faces import sizes
-from kernels.equilibria.system import System
-
-
-def plane(source, **ranges):
-    system = System(load_model(source))
-    names = list(system.model.parameters)
-    spans = tuple(ParameterRange(names.index(name), *ends) for name, ends in ranges.items())
-    return Plane(Setting(system, np.array(list(system.model.parameters.values())), spans, sizes(system)))
-
-
-def inline(*parameters, **equations):
-    initial = dict.fromkeys(equations, 0.5)
-    return {"equations": equations, "parameters": dict.fromkeys(parameters, 0.0), "initial": initial}
+from tests.kernels.continuation.planes import inline, plane
 
 
 def path(found, kind):
@@ -53,6 +38,15 @@ def test_a_bautin_point():
     g = "(a - b^2 + (b - 0.3)*(x^2 + y^2) - (x^2 + y^2)^2)"
     found = plane(inline("a", "b", x=f"{g}*x - y", y=f"{g}*y + x"), a=(-0.5, 0.5), b=(-1, 1))
     assert special(found) == [("bautin", pytest.approx([0.09, 0.3]))]
+
+
+def test_the_points_of_codimension_two_of_lorenz_84():
+    """The values are from Newton's method on the defining equations. The model is symmetric in T."""
+    found = plane(str(Path(__file__).parents[2] / "data" / "models" / "lorenz-84.toml"), F=(1, 3), T=(-0.05, 0.05))
+    known = {"double_hopf": (2.5332211, 0.02627394), "zero_hopf": (1.2834193, 0.00012654)}
+    for kind, (f, t) in (known | {"bogdanov_takens": (1.4467167, 0.02094017)}).items():
+        points = sorted((at for each, at in special(found) if each == kind), key=lambda at: at[1])
+        assert points == [pytest.approx([f, sign * t], rel=1e-7, abs=1e-8) for sign in (-1, 1)]
 
 
 def test_a_pitchfork_curve_of_a_model_with_no_populations():
