@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from numpy.typing import ArrayLike
 
+from kernels.models.assignments import with_assigned
 from kernels.models.model import FunctionModel, Model
 from kernels.outcome import Outcome
 from kernels.runtime.backend import find_device
@@ -27,7 +28,7 @@ def classify(
     found = find_device(device)
     from kernels.decide.passes import decide
 
-    return decide(model, values, settings or Settings(), found, on_gpu=device == "gpu")
+    return decide(model, with_assigned(model, values), settings or Settings(), found, on_gpu=device == "gpu")
 
 
 def start_after_changes(model: Model, values: Mapping[str, float]) -> dict[str, float]:

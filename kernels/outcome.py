@@ -1,6 +1,7 @@
 """What the kernel answers for each cell. The codes are stored in maps, so they never change."""
 
-from dataclasses import dataclass, fields
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields
 from enum import IntEnum
 from typing import Any
 
@@ -41,6 +42,27 @@ class Failure(IntEnum):
     no_period = 5  # the forcing neither repeats nor ends at these values, or a map's lag is not a whole number
 
 
+class Condition(IntEnum):
+    """Why a cell has no R0: the condition of the next-generation method that fails."""
+
+    none = 0
+    no_infection_free_state = 1
+    neither_steady_nor_periodic = 2
+    no_jacobian = 3
+    negative_infections = 4
+    negative_transitions = 5
+    infected_never_leave = 6
+    periodic_with_delay = 7
+
+
+class Pattern(IntEnum):
+    """The spatial mode that grows fastest from a stable steady state, if any grows."""
+
+    none = 0
+    stationary = 1
+    wave = 2
+
+
 @dataclass(frozen=True)
 class Outcome:
     """The answers, with an entry for each cell.
@@ -61,13 +83,31 @@ class Outcome:
     failure: UInt8[np.ndarray, " cells"]
     steps: UInt32[np.ndarray, " cells"]  # solver steps that the answer took
     drifting: UInt64[np.ndarray, " cells"]  # bit i: state i is a tally that grows for ever, and has NaN values
+    # What `Settings.measures` asked for, by the names below. It is NaN, or missing, where there is no value.
+    measured: dict[str, np.ndarray] = field(default_factory=dict)
 
     def take(self, *index: Any) -> "Outcome":
         """The cells that `index` picks along the last axes."""
-        return Outcome(*(getattr(self, each.name)[..., *index] for each in fields(Outcome)))
+        return self.mapped(lambda array: array[..., *index])
+
+    def mapped(self, function: Callable[[np.ndarray], np.ndarray]) -> "Outcome":
+        """The outcome with a function applied to every array."""
+        measured = {name: function(array) for name, array in self.measured.items()}
+        return Outcome(**{name: function(getattr(self, name)) for name in ARRAYS}, measured=measured)
+
+
+ARRAYS = tuple(each.name for each in fields(Outcome) if each.name != "measured")
+PEAKS = "peaks"  # (states, cells) the number of maxima in one period
+POINTS = "points"  # (states, points, cells) the maxima or the iterates
+LANDING = "landing"  # (states, cells) a point of the attractor; if it is forced, at the beginning of a period
+LYAPUNOV = "lyapunov"  # (modes, cells) the exponents, largest first
+KAPLAN_YORKE = "kaplan_yorke"  # (cells)
+BY_STATE = (PEAKS, POINTS, LANDING)
 
 
 STEADY = (Regime.E0, Regime.E1, Regime.E2, Regime.equilibrium)
+CYCLES = (Regime.limit_cycle, Regime.neutral_cycle)
+IRREGULAR = (Regime.torus, Regime.chaos)
 
 
 def blank_outcome(size: int, count: int) -> Outcome:
@@ -79,6 +119,7 @@ def blank_outcome(size: int, count: int) -> Outcome:
         drifting=np.zeros(count, np.uint64),
         **{name: np.full((size, count), np.nan) for name in ("minimum", "maximum", "mean")},
         **{name: np.full(count, np.nan) for name in ("period", "exponent", "exponent_error")},
+        measured={},
     )
 
 

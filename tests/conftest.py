@@ -11,6 +11,7 @@ def pytest_configure(config: pytest.Config) -> None:
 
     xdist's workers and the commands that tests start inherit it. Set SWEEP_CACHE to keep it between runs.
     """
+    os.environ["SWEEP_QUIET"] = "1"  # or what a command prints would depend on how fast the machine is
     if not os.environ.get("SWEEP_CACHE"):
         folder = tempfile.TemporaryDirectory(prefix="sweep-cache-", ignore_cleanup_errors=True)
         config.add_cleanup(folder.cleanup)

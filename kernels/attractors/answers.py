@@ -7,9 +7,18 @@ import numpy as np
 from kernels.attractors.cells import Answer, Cells, Rare
 from kernels.outcome import Regime, blank_outcome, steady_regime
 from kernels.runtime.pytrees import PerCell
+from kernels.stepping.state import Orbit
 from kernels.structure.structure import Structure
 
 _NO_ATTRACTOR = np.isin(np.arange(max(Regime) + 1), (Regime.diverged, Regime.undecided, Regime.failed))
+
+
+class Ending(NamedTuple):
+    """Where the driver left an orbit, from which it can be followed further."""
+
+    orbit: Orbit
+    implicit: PerCell
+    peak: PerCell  # (states)
 
 
 class Finished(NamedTuple):
@@ -21,11 +30,16 @@ class Finished(NamedTuple):
     answer: Answer
     rare: Rare | None
     peak: PerCell | None  # (states) kept if a cell may have to start again with a rare group in logarithms
+    ending: Ending | None = None
 
 
 def finished(cells: Cells) -> Finished:
     peak = None if cells.rare is None else cells.notes.peak
     return Finished(cells.index, cells.plan.regime, cells.orbit.steps, cells.answer, cells.rare, peak)
+
+
+def finished_with_ending(cells: Cells) -> Finished:
+    return finished(cells)._replace(ending=Ending(cells.orbit, cells.plan.implicit, cells.notes.peak))
 
 
 class Answers:

@@ -12,14 +12,16 @@ import jax
 import numpy as np
 
 from kernels.attractors.admission import Arrival
-from kernels.attractors.answers import Finished
-from kernels.attractors.criteria.equilibrium.steady import modes_on_host
+from kernels.attractors.answers import Finished, finished, finished_with_ending
+from kernels.attractors.criteria.equilibrium.steady import for_the_host, modes_on_host
 from kernels.attractors.programs import Programs
 from kernels.attractors.stages import Options, Stage
+from kernels.progress import note
 from kernels.runtime.compiling import STARTING_THREAD
 from kernels.runtime.machine import usable_cores
 from kernels.runtime.packing import Packing
 from kernels.runtime.pool import new_pool
+from kernels.runtime.pytrees import Records
 
 # Tracing holds Python's global lock and compiling does not, so a few threads are enough to keep the cores busy.
 COMPILERS = min(usable_cores() + 1, 5)
@@ -40,22 +42,33 @@ class Driver:
         self._collected = self._layout.size  # a position in the queue `DONE`, which starts with unused entries
         self._read_counts()
 
-    def run(self, count: int, arrivals: Callable[[int, int], Arrival], collect: Callable[[Finished], None]) -> None:
-        """Decide `count` cells. `arrivals(first, last)` supplies a range of them, and `collect` takes the answers."""
+    def run(
+        self,
+        count: int,
+        arrivals: Callable[[int, int], Arrival],
+        collect: Callable[[Finished], None],
+        *,
+        endings: bool = False,
+    ) -> None:
+        """Decide `count` cells. `arrivals(first, last)` supplies a range of them, and `collect` takes the answers.
+
+        With `endings`, each answer also says where its orbit was left.
+        """
         admitted = 0
         try:
             while True:
                 free, batch = int(self._waiting[Stage.DONE]), min(self._layout.batch, self._layout.size // 2)
                 if admitted < count and free >= min(batch, count - admitted):
                     self._want(Stage.DONE, self._widths[Stage.DONE][0])
-                    self._collect(collect)
+                    self._collect(collect, endings)
                     new = min(free, self._layout.batch, count - admitted)
                     self._hand_over(Stage.DONE, arrivals(admitted, admitted + new), new)
                     admitted += new
                 elif free < self._layout.size:
                     self._run_best()
+                    note(f"{self._counts[-2]:,} steps")
                 else:
-                    return self._collect(collect)
+                    return self._collect(collect, endings)
         finally:
             self._compilers.shutdown(wait=False, cancel_futures=True)
 
@@ -89,21 +102,30 @@ class Driver:
         waiting = int(self._waiting[stage])
         if stage == Stage.HOST_EIGENVALUES:
             count = min(waiting, self._layout.batch)
-            query = self._read(stage, self.taken(stage), count)
+            query = self._read(stage, for_the_host, self.taken(stage), count)
             self._hand_over(stage, modes_on_host(self._programs.dynamics, query), count)
         else:
             self._call(stage, lanes, int(FULL * min(lanes, waiting)) or 1, _ALL, None)
 
-    def _collect(self, collect: Callable[[Finished], None]) -> None:
+    def _collect(self, collect: Callable[[Finished], None], endings: bool) -> None:
         while count := min(int(self._counts[len(Stage) + Stage.DONE]) - self._collected, self._layout.batch):
-            collect(self._read(Stage.DONE, self._collected, count))
+            cells = self._read(Stage.DONE, finished_with_ending if endings else finished, self._collected, count)
+            collect(self._with_histories(cells, count) if endings and self._pool.records else cells)
             self._collected += count
 
-    def _read(self, stage: Stage, first: int, count: int) -> Any:
+    def _with_histories(self, cells: Any, count: int) -> Finished:
+        """Add the next finished cells' histories, which are the first two of the records beside the table."""
+        held = np.array(self._pool.queues)[Stage.DONE].take(self._collected + np.arange(count), mode="wrap")
+        orbit = cells.ending.orbit
+        spans, pieces = (Records(np.asarray(each)[held]) for each in self._pool.records[:2])
+        orbit = orbit._replace(history=orbit.history._replace(spans=spans, pieces=pieces))
+        return cells._replace(ending=cells.ending._replace(orbit=orbit))
+
+    def _read(self, stage: Stage, select: Callable[[Any], Any], first: int, count: int) -> Any:
         """Copy to the host what it needs of `count` cells, from position `first` in a stage's queue."""
-        program = self._programs.reader(stage, self._slots)
+        program = self._programs.reader(select, self._slots)
         table = np.asarray(program(self._pool._replace(records=()), np.int64(stage), np.int64(first)))
-        return Packing(self._programs.selection(stage)(self._layout.cell)).unpack(table[:, :count])
+        return Packing(select(self._layout.cell)).unpack(table[:, :count])
 
     def _hand_over(self, stage: Stage, given: Any, count: int) -> None:
         """Run a stage on `count` cells, with the values that the host has for each."""

@@ -15,9 +15,7 @@ import jax
 import numpy as np
 
 from kernels.attractors.admission import blank_arrival
-from kernels.attractors.answers import finished
 from kernels.attractors.cells import Cells, dequeue, next_stage
-from kernels.attractors.criteria.equilibrium import steady
 from kernels.attractors.stages import Options, Stage
 from kernels.attractors.templates import blank_cell
 from kernels.attractors.work import WORK
@@ -98,10 +96,6 @@ class Programs:
             return Packing(self.layout(slots).cell.cached.modes)  # type: ignore[union-attr]
         return Packing(blank_arrival(self.structure) if stage == Stage.DONE else None)
 
-    def selection(self, stage: Stage) -> Callable[[Cells], Any]:
-        """The function that picks what the host reads from each cell that waits for the stage."""
-        return finished if stage == Stage.DONE else steady.for_the_host
-
     def stage(self, stage: Stage, slots: int, lanes: int) -> Any:
         """The stage's compiled program, for blocks of so many lanes."""
         work, history = WORK[stage], self.uses_history(stage, slots)
@@ -110,15 +104,15 @@ class Programs:
         options = {} if self.on_gpu else stage_options(optimised=not work.seldom)
         return self._load(name, partial(self.lowerable, stage, slots, lanes), options)
 
-    def reader(self, stage: Stage, slots: int) -> Any:
-        """The compiled program that copies the stage's `selection` out of the pool."""
+    def reader(self, select: Callable[[Cells], Any], slots: int) -> Any:
+        """The compiled program that copies what `select` picks from each cell out of the pool."""
 
         def lowerable() -> tuple[Any, tuple[Any, ...]]:
-            program = reader(layout.packing, self.selection(stage), layout.batch)
+            program = reader(layout.packing, select, layout.batch)
             return program, (layout.shapes(history=False), np.int64(0), np.int64(0))
 
         layout = self.layout(slots)
-        return self._load(f"{self._outline(slots)} read {stage.name} {layout.capacity}", lowerable, {})
+        return self._load(f"{self._outline(slots)} read {select.__name__} {layout.capacity}", lowerable, {})
 
     def lowerable(self, stage: Stage, slots: int, lanes: int) -> tuple[Any, tuple[Any, ...]]:
         """The stage's program before it is compiled, and the shapes of its arguments."""

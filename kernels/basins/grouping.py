@@ -5,7 +5,7 @@ basin stability complements the linear-stability paradigm, 2013).
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from jaxtyping import Bool, Float64, Int32, UInt8, UInt16, UInt64
@@ -87,7 +87,7 @@ def label_attractors(
     counting them would only give the number of starts. For the same reason tallies are not compared.
     """
     dependence = dependence or StartDependence()
-    runs = _in_runs(_without(outcome, dependence.tallies), starts or max(len(outcome.regime), 1))
+    runs = _in_runs(_without(replace(outcome, measured={}), dependence.tallies), starts or max(len(outcome.regime), 1))
     levels = np.array([np.broadcast_to(each, outcome.regime.shape) for each in dependence.levels])
     levels = levels.reshape(len(levels), *runs.regime.shape)
     waiting = np.isin(runs.regime, _ATTRACTING)
@@ -202,5 +202,4 @@ def _without(outcome: Outcome, states: tuple[int, ...]) -> Outcome:
 
 def _in_runs(outcome: Outcome, starts: int) -> Outcome:
     """The outcome with its last dimension split into runs and starts."""
-    arrays = (getattr(outcome, each.name) for each in fields(Outcome))
-    return Outcome(*(array.reshape(*array.shape[:-1], -1, starts) for array in arrays))
+    return outcome.mapped(lambda array: array.reshape(*array.shape[:-1], -1, starts))

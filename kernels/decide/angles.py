@@ -6,7 +6,7 @@ from kernels.decide.columns import VALUES, Columns
 from kernels.decide.generations import decide_with_generations
 from kernels.decide.runs import Run
 from kernels.models.model import Model
-from kernels.outcome import Outcome
+from kernels.outcome import POINTS, Outcome
 from kernels.structure.angles import with_wrapped_angles
 
 ROUND = 0.99  # an angle that covers this share of a turn goes all the way round
@@ -22,4 +22,6 @@ def decide_with_angles(run: Run, model: Model, columns: Columns) -> Outcome:
         for values, round_value in ((low, 0.0), (high, turn), (mean, np.nan)):
             shifted = np.where(np.abs(values - shift) < SEAM * turn, 0.0, values - shift)
             values[:] = np.where(goes_round, round_value, shifted)
+        if POINTS in outcome.measured:
+            outcome.measured[POINTS][model.states.index(name)] %= turn
     return outcome

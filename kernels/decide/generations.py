@@ -1,14 +1,21 @@
 """The pass that makes each earlier generation of a map a state of its own."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from kernels.decide.columns import VALUES, Columns, cell_count, chosen_cells, failed_outcome, overwrite
+from kernels.decide.columns import (
+    Columns,
+    cell_count,
+    chosen_cells,
+    failed_outcome,
+    first_states,
+    overwrite,
+    resize_spectrum,
+)
 from kernels.decide.runs import Run
 from kernels.decide.tallies import decide_with_tallies
 from kernels.models.model import MAP, EquationModel, Model
 from kernels.outcome import STEADY, Failure, Outcome, steady_regime
+from kernels.settings import DELAY_MODES
 from kernels.structure.generations import whole_lags, with_generations
 
 
@@ -23,7 +30,8 @@ def decide_with_generations(run: Run, model: Model, columns: Columns) -> Outcome
         chosen, (longer, owners) = (lags == own[:, None]).all(axis=0), with_generations(model, own.tolist())
         starts = {name: columns[state] for name, state in owners.items()}
         found = decide_with_tallies(run, longer, chosen_cells(columns | starts, chosen))
-        overwrite(outcome, chosen, replace(found, **{each: getattr(found, each)[:size] for each in VALUES}))
+        resize_spectrum(found, DELAY_MODES)
+        overwrite(outcome, chosen, first_states(found, size))
     outcome.survivors[:] &= np.uint64((1 << len(model.populations)) - 1)
     steady = np.isin(outcome.regime, STEADY)
     outcome.regime[steady] = steady_regime(outcome.survivors[steady], len(model.populations))

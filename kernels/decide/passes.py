@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kernels.decide.angles import decide_with_angles
+from kernels.decide.columns import columns_of
 from kernels.decide.runs import Run
 from kernels.decide.timing import lead_in
-from kernels.errors import InputError
 from kernels.models.model import EquationModel, Model
 from kernels.outcome import Outcome
 from kernels.runtime.backend import running_on
@@ -37,11 +37,7 @@ def after_changes(model: Model, values: Mapping[str, float], device: Any) -> dic
 
 def decide(model: Model, values: Mapping[str, ArrayLike], settings: Settings, device: Any, *, on_gpu: bool) -> Outcome:
     """As `classify`, on a JAX device. `on_gpu` chooses the blocks and loops that suit a GPU, on any device."""
-    defaults = {**model.initial, **model.parameters}
-    if unknown := [name for name in values if name not in defaults]:
-        raise InputError(f"{unknown[0]} is not a parameter or state of {model.name}. Use one of {', '.join(defaults)}.")
-    given = (np.asarray(values.get(name, each), float).ravel() for name, each in defaults.items())
-    columns = dict(zip(defaults, np.broadcast_arrays(*given), strict=True))
+    columns = columns_of(model, values)
     # Numerical trouble is an answer for a cell, and every test is written so that NaN fails it.
     with running_on(device), np.errstate(all="ignore"):
         return decide_with_angles(Run(settings, device, on_gpu), as_equations(model), columns)

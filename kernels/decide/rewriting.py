@@ -9,19 +9,28 @@
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from kernels.decide.columns import VALUES, Columns, cell_count, chosen_cells, overwrite, survivor_bit
+from kernels.decide.columns import (
+    VALUES,
+    Columns,
+    cell_count,
+    chosen_cells,
+    drop_zero_exponents,
+    first_states,
+    overwrite,
+    resize_spectrum,
+    survivor_bit,
+)
 from kernels.decide.runs import Run, decide_orbits
 from kernels.models.bounds import value_of
 from kernels.models.model import EquationModel, Model
 from kernels.outcome import STEADY, Outcome, blank_outcome, steady_regime
 from kernels.structure.mirrors import sign_name, with_signs
 from kernels.structure.simplices import Simplices, find_simplices, rest_name, with_rests
-from kernels.structure.structure import one_signed_states
+from kernels.structure.structure import one_signed_states, spectrum_size
 from kernels.structure.switches import WIDTH, layer_units, regularised, thresholds
 
 # A switch's layer is this many tolerances wide, so that the solver resolves it, and no thinner than rounding allows.
@@ -72,7 +81,9 @@ def _decide_with_rests(run: Run, model: EquationModel, simplices: Simplices, col
     rests = {rest_name(members): 1 - sum(columns[name] for name in members) for members in simplices}
     columns = columns | {name: np.where(rest > WHOLE, rest, 0.0) for name, rest in rests.items()}
     outcome = _decide_signed(run, with_rests(model, simplices), columns)
-    return replace(outcome, **{each: getattr(outcome, each)[: len(model.states)] for each in VALUES})
+    drop_zero_exponents(outcome, len(simplices))
+    resize_spectrum(outcome, spectrum_size(model))
+    return first_states(outcome, len(model.states))
 
 
 def _decide_signed(run: Run, model: EquationModel, columns: Columns) -> Outcome:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from kernels.attractors.admission import Arrival
-from kernels.attractors.answers import Answers
+from kernels.attractors.answers import Answers, Finished
 from kernels.attractors.cells import Rare
 from kernels.attractors.criteria.rare_groups import regrowing
 from kernels.attractors.driver import Driver
@@ -19,8 +19,10 @@ from kernels.attractors.programs import Programs
 from kernels.attractors.stages import Options
 from kernels.decide.columns import Columns, cell_count, chosen_cells, overwrite
 from kernels.models.model import Model
+from kernels.orbits.measuring import Measurer
 from kernels.outcome import STEADY, Outcome, Regime
-from kernels.settings import Settings
+from kernels.progress import task
+from kernels.settings import Measures, Settings
 from kernels.stepping.history import RING_LENGTHS
 from kernels.structure.structure import analyse, one_signed_states
 from kernels.system.identity import identity
@@ -42,6 +44,9 @@ class Run:
     on_gpu: bool
     search: bool = True  # this and the next are explained in `Options`
     shooting: bool = True
+
+    def measuring(self, measures: Measures) -> "Run":
+        return replace(self, settings=replace(self.settings, measures=measures))
 
 
 def programs_for(model: Model, device: Any, *, on_gpu: bool, rare: tuple[str, ...] = ()) -> Programs:
@@ -131,5 +136,20 @@ def _drive(
         flags = watched[:, chosen] if structure.regrowing.any() else None
         return Arrival(chosen, rows[: structure.size], rows[structure.size :], flags)
 
+    def collect(cells: Finished) -> None:
+        answers.add(cells)
+        if measurer:
+            chosen = cells.index.astype(int)
+            found = answers.outcome.take(chosen)
+            overwrite(answers.outcome, chosen, replace(found, measured=measurer.measure(cells, found)))
+        progress.done += len(cells.index)
+
     options = Options(settings.rtol, settings.atol, settings.max_steps, run.search, run.shooting)
-    Driver(programs, options, slots).run(len(index), arrivals, answers.add)
+    is_measured = settings.measures and not structure.halts
+    measurer = Measurer(programs.dynamics, run.device, settings) if is_measured else None
+    with (
+        task("Finding attractors", len(index), "orbits")
+        if len(index) > 1
+        else task("Finding the attractor") as progress
+    ):
+        Driver(programs, options, slots).run(len(index), arrivals, collect, endings=bool(measurer))

@@ -6,21 +6,43 @@ total. Neither case costs a step. The limit of any other tally depends on the wh
 with it. A limit that is not found is left as NaN.
 """
 
-from dataclasses import fields, replace
+from dataclasses import replace
 
 import numpy as np
 
-from kernels.decide.columns import VALUES, Columns, cell_count, chosen_cells, failed_outcome, overwrite, survivor_bit
+from kernels.decide.columns import (
+    VALUES,
+    Columns,
+    cell_count,
+    chosen_cells,
+    failed_outcome,
+    overwrite,
+    resize_spectrum,
+    survivor_bit,
+)
 from kernels.decide.runs import Run
 from kernels.decide.timing import decide_in_time
 from kernels.models.bounds import Bounds, bounds, value_of
 from kernels.models.expression import NOW, ZERO, Apply, Expression, Name
 from kernels.models.model import FLOW, EquationModel, Model, Pulse
 from kernels.models.trees import names_in, restricted, sum_of
-from kernels.outcome import STEADY, Failure, Outcome, Regime, blank_outcome, steady_regime
+from kernels.outcome import (
+    ARRAYS,
+    BY_STATE,
+    CYCLES,
+    IRREGULAR,
+    STEADY,
+    Failure,
+    Outcome,
+    Regime,
+    blank_outcome,
+    steady_regime,
+)
+from kernels.settings import Measures
 from kernels.structure.algebra import magnitude
 from kernels.structure.conserved import conserved_quantities
 from kernels.structure.increments import increments
+from kernels.structure.structure import spectrum_size
 from kernels.structure.tallies import tally_states
 
 # The relative error of an attractor's extremes, and the error of a value near 0 as a fraction of the state's size.
@@ -31,8 +53,6 @@ CYCLE_BIAS, IRREGULAR_BIAS = 1e-3, 0.25
 REMAINDER = 0.03
 HUGE = 1e100  # the size that a drifting tally is taken to have passed, in the rate of a tally that reads it
 
-_CYCLES = (Regime.limit_cycle, Regime.neutral_cycle)
-_IRREGULAR = (Regime.torus, Regime.chaos)
 _LEAK = "leak of a tally"
 
 
@@ -62,7 +82,10 @@ def _widened(outcome: Outcome, core: Model, model: Model) -> Outcome:
         getattr(blank, each)[rows] = getattr(outcome, each)
     for name in core.populations:
         blank.survivors[outcome.survivors & survivor_bit(core, name) != 0] |= survivor_bit(model, name)
-    kept = (each.name for each in fields(Outcome) if each.name not in (*VALUES, "survivors"))
+    for name, values in outcome.measured.items():
+        blank.measured[name] = np.full((len(model.states), *values.shape[1:]), np.nan) if name in BY_STATE else values
+        blank.measured[name][rows if name in BY_STATE else ...] = values
+    kept = (name for name in ARRAYS if name not in (*VALUES, "survivors"))
     return replace(blank, **{name: getattr(outcome, name) for name in kept})
 
 
@@ -81,8 +104,8 @@ class _Tallies:
         self.tallies, self.rows = tallies, [model.states.index(name) for name in tallies]
         self.increments = increments(model)
         self.drift = np.zeros((len(tallies), cell_count(columns)))  # 1 upwards, -1 downwards
-        self.steady, self.cycling = np.isin(rest.regime, STEADY), np.isin(rest.regime, _CYCLES)
-        self.irregular, self.heteroclinic = np.isin(rest.regime, _IRREGULAR), rest.regime == Regime.heteroclinic
+        self.steady, self.cycling = np.isin(rest.regime, STEADY), np.isin(rest.regime, CYCLES)
+        self.irregular, self.heteroclinic = np.isin(rest.regime, IRREGULAR), rest.regime == Regime.heteroclinic
         self.attracted = self.steady | self.cycling | self.irregular | self.heteroclinic
 
     def outcome(self) -> Outcome:
@@ -98,6 +121,8 @@ class _Tallies:
             self._find_limits(replace(self.run, shooting=False), wanted & ~self.steady)
             self._read_signs()
             untried = untried & ~wanted
+        # A change in a tally stays as it is. One that compounds has an exponent of its own, which is not measured.
+        resize_spectrum(self.rest, spectrum_size(self.model), [0.0] * int((~compounding).sum()))
         return self._labelled()
 
     def _rate(self, tally: str) -> Expression:
@@ -164,7 +189,7 @@ class _Tallies:
             return
         leak = np.where(self.cycling, 1 / rest.period, np.fmax(rest.exponent, 100 * rest.exponent_error))
         leak = np.where(self.steady, 0.5, leak if self.model.kind == FLOW else np.minimum(leak, 0.5))
-        found = self._run_with(self.run, wanted, chosen, leak)
+        found = self._run_with(self.run.measuring(Measures()), wanted, chosen, leak)
         low, high, mean = (getattr(found, each)[self.rows] for each in VALUES)
         least = np.where(self.cycling[chosen], CYCLE_BIAS, IRREGULAR_BIAS) * (high - low)
         one_signed = np.fmin(-low, high) < 1e-6 * (high - low)
@@ -181,13 +206,16 @@ class _Tallies:
     def _try_limits(self, run: Run, wanted: np.ndarray) -> np.ndarray:
         """Run the cells with the wanted tallies, and keep their limits. Returns a mask of the cells that gave none."""
         chosen = np.asarray(wanted.any(axis=0))
+        run = run.measuring(replace(run.settings.measures, spectrum=False))
         found = self._run_with(run, wanted | ~self._unknown(), chosen, np.zeros(len(chosen)))
         alike = np.zeros_like(chosen)
-        for kinds, cells in ((STEADY, self.steady), (_CYCLES, self.cycling), (_IRREGULAR, self.irregular)):
+        for kinds, cells in ((STEADY, self.steady), (CYCLES, self.cycling), (IRREGULAR, self.irregular)):
             alike[chosen] |= np.isin(found.regime, kinds) & cells[chosen]
         for row, cells in zip(self.rows, wanted & alike, strict=True):
             for each in VALUES:
                 getattr(self.rest, each)[row, cells] = getattr(found, each)[row, cells[chosen]]
+            for name, values in found.measured.items():
+                self.rest.measured[name][row][..., cells] = values[row][..., cells[chosen]]
         # Where the rest decays as 1/t, its tally grows as log t.
         alone = wanted[:, chosen] & (wanted[:, chosen].sum(axis=0) == 1)
         self.drift[:, chosen] += alone & (found.regime == Regime.diverged)

@@ -37,9 +37,7 @@ def delay_spectrum(structure: Structure, linear: Linearisation, lags: PerCell) -
     """The spectrum of a delay equation, from the rightmost roots of its characteristic equation."""
     assert linear.delayed is not None
     units, closed = linear.scale[None] / linear.scale[:, None], linear.embedding is not None
-    delayed = np.zeros((len(lags), *linear.matrix.shape))
-    for column, (delay, state) in enumerate(zip(structure.delays, structure.delayed_states, strict=True)):
-        delayed[structure.lags.index(delay.lag), :, state] += linear.delayed[:, column]
+    delayed = by_lag(structure, linear.delayed)
     present, delayed, lags = np.moveaxis(linear.matrix, -1, 0), np.moveaxis(delayed * units, -1, 0), lags.T
     roots, longest = rightmost_roots(present, delayed, lags), lags.max(axis=1, keepdims=True)
     chosen = ~(np.abs(roots) * longest > SLOW).all(axis=1) | closed
@@ -48,6 +46,14 @@ def delay_spectrum(structure: Structure, linear: Linearisation, lags: PerCell) -
         slow = _slow_roots(present[chosen], delayed[chosen], lags[chosen], embedding)
         roots[chosen] = _with_slow_roots(roots[chosen], slow, longest[chosen], closed)
     return _spectrum(roots)
+
+
+def by_lag(structure: Structure, delayed: PerCell) -> np.ndarray:
+    """A square Jacobian for each lag, from a column for each delayed value: (lags, states, states, cells)."""
+    matrices = np.zeros((len(structure.lags), structure.size, structure.size, delayed.shape[-1]))
+    for column, (delay, state) in enumerate(zip(structure.delays, structure.delayed_states, strict=True)):
+        matrices[structure.lags.index(delay.lag), :, state] += delayed[:, column]
+    return matrices
 
 
 def _eigenpairs(matrices: Matrices) -> tuple[Roots, Complex[np.ndarray, "cells n n"]]:

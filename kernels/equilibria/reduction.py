@@ -6,7 +6,9 @@ from itertools import permutations
 from math import inf
 
 from kernels.equilibria.system import System
+from kernels.errors import InputError
 from kernels.models.arithmetic import evaluate
+from kernels.models.assignments import followers
 from kernels.models.expression import ONE, ZERO, Expression, Name
 from kernels.models.model import EquationModel, Model
 from kernels.models.trees import names_in, restricted, substituted
@@ -33,7 +35,21 @@ def reduced_system(model: Model, values: Mapping[str, float], varied: Collection
             if len(more) > len(totals):
                 kept, totals = [*kept, tally], more
     rest, simplest = restricted(model, kept), _simplest(totals, kept)
+    _check_followers(model, simplest, values, varied)
     return System(replace(rest, initial=_sizes(rest, simplest, values, varied)), simplest, whole=model)
+
+
+def _check_followers(
+    model: EquationModel, totals: tuple[Expression, ...], values: Mapping[str, float], varied: Collection[str]
+) -> None:
+    """A level is held as a parameter varies, which is wrong if an initial assignment would move it."""
+    held = names_in(*totals) | (names_in(*model.rates) - set(model.states))
+    for name in followers(model, varied, values):
+        if name in held:
+            raise InputError(
+                f"{model.name}: the initial assignment of {name} changes with {' or '.join(varied)}, and moves the "
+                f"equilibria, which cannot be followed. Vary {name} itself, or give it a value of its own."
+            )
 
 
 def totals_of(model: EquationModel, values: Mapping[str, float], varied: Collection[str]) -> tuple[Expression, ...]:

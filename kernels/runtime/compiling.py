@@ -14,7 +14,7 @@ STARTING_THREAD = threading.Lock()
 
 _lock = threading.RLock()  # held while listeners are told, so that they hear of the changes in order
 _listeners: list[Listener] = []
-_waits = 0
+_waits = _ended = 0
 
 
 @contextmanager
@@ -43,10 +43,16 @@ def watching_compilation(listener: Listener) -> Iterator[None]:
                 listener(False)
 
 
+def programs_compiled() -> int:
+    """How many waits have ended in this process. How many more will be needed is not known beforehand."""
+    return _ended
+
+
 def _count(change: int) -> None:
-    global _waits
+    global _waits, _ended
     with _lock:
         before, _waits = _waits, _waits + change
+        _ended += change < 0
         if not (before and _waits):
             for listener in _listeners:
                 listener(bool(_waits))

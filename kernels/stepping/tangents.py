@@ -97,13 +97,18 @@ def _along_level(field: Field, lanes: Lanes, section: Section, chosen: Array) ->
 
 
 def _orthonormalise(structure: Structure, sampled: Array, section: Section) -> tuple[Array, Array, Array]:
-    """Gram-Schmidt on the weighted segments V. Returns Q, R, and the inverse of R, which takes V to Q."""
+    """`gram_schmidt` on the weighted segments."""
     assert section.tangents is not None
-    count, entries, rank = structure.tangents, len(sampled), section.tangents.rank - section.tangents.fixed
-    weights = section.weights[structure.segment_states][:, None]
-    identity = jnp.broadcast_to(jnp.eye(count)[..., None], (count, count, sampled.shape[-1]))
+    weights, rank = section.weights[structure.segment_states][:, None], section.tangents.rank - section.tangents.fixed
+    return gram_schmidt(jnp.where(weights > 0, weights * sampled[:, 1:], 0.0), rank)
+
+
+def gram_schmidt(columns: Array, rank: Array | int) -> tuple[Array, Array, Array]:
+    """Factor each lane's matrix V as Q R. Returns Q, R, and the inverse of R. Columns beyond `rank` become 0."""
+    entries, count, lanes = columns.shape
+    identity = jnp.broadcast_to(jnp.eye(count)[..., None], (count, count, lanes))
     # The identity is carried below each vector, and so records what is done to it.
-    vectors = jnp.concatenate([jnp.where(weights > 0, weights * sampled[:, 1:], 0.0), identity])
+    vectors = jnp.concatenate([columns, identity])
 
     def add_column(column: Array, done: tuple[Array, Array]) -> tuple[Array, Array]:
         frame, triangle = done

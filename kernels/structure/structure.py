@@ -10,6 +10,7 @@ from jaxtyping import Bool, Float, Int
 from kernels.models.expression import Delayed, Expression, Number
 from kernels.models.model import MAP, EquationModel, FunctionModel, Model
 from kernels.models.trees import names_in
+from kernels.settings import DELAY_MODES
 from kernels.structure import algebra
 from kernels.structure.conserved import Conserved, conserved_quantities
 from kernels.structure.groups import regrowing_states
@@ -197,6 +198,11 @@ def analyse(model: Model, positive: Collection[str] = (), rare: Collection[str] 
         switches=shares(model),
         timetable=timetable,
     )
+
+
+def spectrum_size(model: Model) -> int:
+    """How many Lyapunov exponents are given: one for each state, or with delays the leading few."""
+    return DELAY_MODES if isinstance(model, EquationModel) and model.delays else len(model.states)
 
 
 def one_signed_states(model: Model) -> list[str]:

@@ -13,6 +13,7 @@ from kernels.attractors.stages import Options, Stage, Work
 from kernels.dynamics.base import Dynamics
 from kernels.outcome import Failure, Regime
 from kernels.runtime.pytrees import PerCell, assign
+from kernels.stepping.state import Orbit
 from kernels.structure.structure import ABSENT, BELOW_ZERO, Structure
 from kernels.system.coordinates import natural
 from kernels.system.field import Field
@@ -81,9 +82,11 @@ def explain_stall(dynamics: Dynamics, options: Options, cells: Cells) -> Cells:
 
 def _end_in_finite_time(structure: Structure, cells: Cells) -> Cells:
     """Set to 0 for good the states that die out in finite time, as under x' = -sqrt(x)."""
-    orbit = cells.orbit
-    gone = structure.finite_time & (orbit.rate * orbit.time < -PLUNGE * (1 + jnp.abs(orbit.state)))
-    return assign(cells, gone, orbit={"state": ABSENT, "rate": 0.0})
+    return assign(cells, is_plunging(structure, cells.orbit), orbit={"state": ABSENT, "rate": 0.0})
+
+
+def is_plunging(structure: Structure, orbit: Orbit) -> PerCell:
+    return structure.finite_time & (orbit.rate * orbit.time < -PLUNGE * (1 + abs(orbit.state)))
 
 
 def _below(logs: PerCell, cells: Cells, depth: float) -> PerCell:

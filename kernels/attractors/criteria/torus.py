@@ -17,7 +17,7 @@ from kernels.attractors.cells import Cells, attractor, rotating
 from kernels.attractors.criteria.chaos import IRREGULAR
 from kernels.attractors.criteria.periodic.families import conserved_totals
 from kernels.attractors.criteria.periodic.invasion import survivors_changed
-from kernels.attractors.criteria.periodic.stillness import extent, period_of_forcing
+from kernels.attractors.criteria.periodic.stillness import loop_size, period_of_forcing
 from kernels.attractors.evidence import MIN_RADIUS
 from kernels.attractors.stages import Options, Stage, Work
 from kernels.dynamics.base import Dynamics
@@ -47,7 +47,7 @@ def check_torus(dynamics: Dynamics, options: Options, cells: Cells) -> Cells:
         # Where areas are kept, shear stretches the first vector as much as it shrinks the second.
         area_kept |= jnp.abs(summed(jnp.where(order <= zeros, growth, 0.0))) < BOUNDED
         area_kept &= time >= MIN_PERIODS * period_of_forcing(cells)
-        size = jnp.minimum(extent(structure, cells), 1.0)  # its weights are relative to the states, not to the loop
+        size = loop_size(structure, cells)  # its weights are relative to the states, not to the loop
     # Without a clearly negative exponent this may be a slow spiral onto a cycle, which only its shrinking gives away.
     attracts = some((order == zeros) & (growth < -5 * BOUNDED))
     steady = greatest(change) < size * jnp.where(attracts, 1e-2, 1e-4)

@@ -43,6 +43,15 @@ def check_time(model: Model, values: Mapping[str, ArrayLike], position: str) -> 
             next(timetabled(own.whole, longest, own.onset, own.period))  # raises if it has too many stops
 
 
+def check_intervals(model: Model, values: Mapping[str, float], position: str) -> None:
+    """Raise InputError if no orbit can be followed in one cell, because of a pulse's times or a map's lags."""
+    cell = {name: np.array([value]) for name, value in values.items()}
+    if isinstance(model, EquationModel) and model.kind == MAP and model.delays:
+        _check_lags(model, cell, position)
+    for reason in _wrong_pulses(model, cell, position):
+        raise InputError(reason)
+
+
 def check_autonomous(model: Model, what: str) -> None:
     """Raise InputError unless the model is a flow that does not depend on the time, as `what` needs."""
     if model.kind == MAP or model.has_time:
@@ -63,14 +72,20 @@ def _check_lags(model: EquationModel, columns: Values, position: str) -> None:
         )
 
 
-def _reasons(model: Model, cell: Values, position: str) -> Iterator[str]:
-    """Why a cell has no period, beginning with the most specific reason."""
+def _wrong_pulses(model: Model, cell: Values, position: str) -> Iterator[str]:
     for number, pulse in enumerate(model.pulses, 1):
         every, at, where = _at(pulse.every, cell), _at(pulse.at, cell), _where(cell, pulse.every, pulse.at)
+        if "every" not in pulse.table:  # one that comes once may also never come
+            continue
         if not 0 < every < np.inf:
             yield f"{position}: pulse {number}: every comes to {every:g}{where}, but must be above 0."
         if not 0 <= at < np.inf:
             yield f"{position}: pulse {number}: at comes to {at:g}{where}, but must be 0 or more."
+
+
+def _reasons(model: Model, cell: Values, position: str) -> Iterator[str]:
+    """Why a cell has no period, beginning with the most specific reason."""
+    yield from _wrong_pulses(model, cell, position)
     if not isinstance(model, EquationModel):
         if not model.forcing:
             yield f"{position}: the period of {model.name} cannot be read from its function. Give it as period=."

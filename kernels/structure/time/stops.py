@@ -66,6 +66,8 @@ def _pulse_times(model: Model, values: Values, span: np.ndarray) -> Iterator[Mom
     for number, pulse in enumerate(model.pulses):
         every, first = (np.broadcast_to(value_of(each, values), span.shape) for each in (pulse.every, pulse.at))
         counts = np.maximum(np.ceil((span - first) / every - 1e-9), 0)
+        if (is_once := every == np.inf).any():
+            counts, every = np.where(is_once, (first >= 0) & (first < span), counts), np.where(is_once, 0.0, every)
         _check_count(model, counts.max())
         cells, turns = np.nonzero(np.arange(counts.max()) < counts[:, None])
         yield cells, first[cells] + turns * every[cells], np.full(len(cells), 1 << number)

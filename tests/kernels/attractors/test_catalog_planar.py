@@ -105,3 +105,10 @@ def test_ratio_dependent_species_vanish_together_past_the_cycle():
 
 def test_ratio_dependent_predator_is_lost_alone():
     assert labels("ratio-harvest", delta=[0.499, 0.501]) == ["E2", "E1"]
+
+
+def test_no_steady_state_is_found_at_the_scale_of_the_stand_in_for_zero():
+    """Where x* = 1 - alpha (1 - (gamma + delta) / beta) < 0 and the predator can invade, only the origin is left."""
+    alpha, delta = np.meshgrid(np.linspace(0.5, 2.5, 256), np.linspace(0, 0.6, 256))
+    empty = alpha * (1 - (0.3 + delta) / 0.8) > 1.05
+    assert set(labels("ratio-harvest", alpha=alpha[empty], delta=delta[empty])) == {"E0"}

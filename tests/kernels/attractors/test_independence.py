@@ -1,7 +1,5 @@
 """A cell's answer depends on nothing but the cell."""
 
-from dataclasses import asdict
-
 import jax
 import numpy as np
 import pytest
@@ -11,6 +9,7 @@ from kernels.classify import classify
 from kernels.decide.passes import decide
 from kernels.errors import InputError
 from kernels.models.model import FunctionModel
+from kernels.outcome import ARRAYS
 from kernels.runtime.backend import find_device
 from kernels.settings import Settings
 from tests.kernels.attractors.systems import named, regimes
@@ -31,8 +30,8 @@ def test_neighbours_change_nothing_even_when_they_fail():
     mixed = {name: np.stack([each[chosen], np.full(150, np.nan)], axis=1) for name, each in values.items()}
     apart = classify(MODEL, mixed)
     assert set(regimes(apart)[1::2]) == {"failed"}
-    for name, each in asdict(apart).items():
-        np.testing.assert_array_equal(each[..., ::2], getattr(together, name)[..., chosen], name)
+    for name in ARRAYS:
+        np.testing.assert_array_equal(getattr(apart, name)[..., ::2], getattr(together, name)[..., chosen], name)
 
 
 @pytest.mark.slow

@@ -17,7 +17,7 @@ from kernels.runtime.pytrees import PerCell
 from kernels.structure.structure import Structure
 from kernels.system import linear
 from kernels.system.elementary import STEEPEST
-from kernels.system.field import Field, Values
+from kernels.system.field import TRACE, Field, Values
 from kernels.system.reductions import every, some
 
 ITERATIONS = 8
@@ -27,6 +27,8 @@ CONVERGED = 1e-6
 EXACT = 1e-10
 # A diagonal entry below this fraction of its row, or an invasion rate below this fraction of its terms, counts as 0.
 ROUNDING = 1e-12
+# In a ratio, TRACE stands in for 0, so a state below this could balance it and make a root that the model lacks.
+NEAR_TRACE = 1e10 * TRACE
 # Shifts of the scaled Jacobian's diagonal. The first only keeps a row of zeros solvable. The second leads to a nearby
 # point on a line of equilibria, where the iteration would otherwise fail, but hides any mode slower than itself.
 _MIN_SHIFT, _NEUTRAL_SHIFT = 1e-15, 1e-9
@@ -60,13 +62,14 @@ _Carry = tuple[int, Array, Array, Array]
 def locate(structure: Structure, guess: Guess) -> Equilibrium:
     field, positive = Field(structure, tuple(guess.parameters)), structure.positive
     first = jnp.where(guess.frozen | (positive & (guess.values < 0)), 0.0, guess.values)
+    least = np.where(structure.logs, np.where(structure.singular, NEAR_TRACE, 0.0), 1e-100)
 
     def iterate(carry: _Carry) -> _Carry:
         count, point, done, converged = carry
         step = _newton_step(field, point, guess)
         new, floor = point + step, 1e-3 * guess.peak
         # A positive state that one step all but removes is set to 0. Any other must converge relative to its own size.
-        vanishing = positive & ((new <= -1e-3 * step) | (new < np.where(structure.logs, 0.0, 1e-100)))
+        vanishing = positive & ((new <= -1e-3 * step) | (new < least))
         size = jnp.where(positive, jnp.where(vanishing, floor, new), jnp.abs(new) + floor)
         new = jnp.where(vanishing, 0.0, new)
         gone = jnp.abs(new - first) > guess.reach * jnp.maximum(jnp.abs(new), guess.peak)

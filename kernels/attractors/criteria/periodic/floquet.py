@@ -14,7 +14,7 @@ from kernels.attractors.criteria.periodic.invasion import decline
 from kernels.attractors.criteria.periodic.iteration import resume_plain_returns
 from kernels.attractors.criteria.periodic.returns import Floquet, Return
 from kernels.attractors.criteria.periodic.search import begin_run_if_due, end_search, fit_to_loop, give_up, new_section
-from kernels.attractors.criteria.periodic.stillness import extent
+from kernels.attractors.criteria.periodic.stillness import loop_size
 from kernels.attractors.evidence import MAX_CORRECTION, MAX_RADIUS, MIN_RADIUS, TIGHTEST, LastReturn
 from kernels.attractors.stages import Options, Stage, Work
 from kernels.dynamics.base import Dynamics
@@ -88,7 +88,7 @@ def _narrow_radius(
     """
     search, gap = cells.search, poincare.gap
     cells = assign(cells, returned & (cells.section.radius >= MAX_RADIUS), lyapunov={"first_gap": gap})
-    size = jnp.minimum(extent(structure, cells), 1.0) if structure.stroboscopic else 1.0  # of the loop, in gaps
+    size = loop_size(structure, cells) if structure.stroboscopic else 1.0  # of the loop, in gaps
     closing = returned & (gap < size * MIN_RADIUS) & ~search.unaligned & (floquet.leading(floquet.distances(1)) > 0.02)
     radius = jnp.where(again, jnp.minimum(8 * gap + 8 * search.trust**2, search.closest / 2), gap / 2)
     cells = assign(cells, closing, lyapunov={"closing": True})

@@ -15,7 +15,7 @@ from kernels.attractors.cells import Cells, absent, enqueue
 from kernels.attractors.criteria.periodic.invasion import DECLINING, RARE, decline, greatest_share
 from kernels.attractors.criteria.periodic.returns import Floquet, Return, change_in_residual, segment_weights
 from kernels.attractors.criteria.periodic.search import new_section
-from kernels.attractors.criteria.periodic.stillness import extent, period_of_forcing
+from kernels.attractors.criteria.periodic.stillness import loop_size, period_of_forcing
 from kernels.attractors.evidence import MIN_RADIUS, Fallback
 from kernels.attractors.stages import Options, Stage, Work
 from kernels.dynamics.base import Dynamics
@@ -119,7 +119,7 @@ def _is_not_on_a_circle(dynamics: Dynamics, cells: Cells, poincare: Return, reac
     So none is made once that run is due. After it, only an orbit of one period is sought from afar.
     """
     is_first = (cells.lyapunov.batch == dynamics.first_batch) | (poincare.period < 1.5 * period_of_forcing(cells))
-    is_near = reach < 0.03 * jnp.minimum(extent(dynamics.structure, cells), 1.0)
+    is_near = reach < 0.03 * loop_size(dynamics.structure, cells)
     return (cells.orbit.steps < cells.lyapunov.due) & (is_first | is_near)
 
 
@@ -128,7 +128,7 @@ def _stays_in_its_basin(
 ) -> PerCell:
     """Subharmonics coexist in thin, interleaved basins, so a return of several periods is corrected only slightly."""
     is_weak = floquet.monotone & (floquet.leading(floquet.distances(1)) < 0.02)
-    limit = jnp.where(is_weak, NEAR_BIFURCATION, SLIGHT) * jnp.minimum(extent(structure, cells), 1.0)
+    limit = jnp.where(is_weak, NEAR_BIFURCATION, SLIGHT) * loop_size(structure, cells)
     return (poincare.period < 1.5 * period_of_forcing(cells)) | (reach < limit) | is_flipping(cells, poincare, floquet)
 
 

@@ -38,6 +38,11 @@ def extent(structure: Structure, cells: Cells) -> PerCell:
     return greatest(jnp.where(cells.section.weights > 0, amplitudes(structure, cells), 0.0))
 
 
+def loop_size(structure: Structure, cells: Cells) -> PerCell:
+    """The size of the loop in the unit of a stroboscopic section's gaps, which are relative to the states."""
+    return jnp.minimum(extent(structure, cells), 1.0)
+
+
 def still_or_moving(
     dynamics: Dynamics, cells: Cells, period: PerCell, distance: PerCell, returns_to_come: PerCell
 ) -> tuple[PerCell, PerCell]:
