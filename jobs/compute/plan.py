@@ -19,6 +19,7 @@ from jobs.spec.models import function_model, load_model, model_file
 from jobs.spec.paths import relative_path
 from jobs.spec.points import given_points, read_points
 from jobs.spec.populations import inferred_for_job, is_inferred
+from jobs.spec.samples import draw_samples
 from jobs.store.layout import Layout, new_layout, with_drifting
 from jobs.store.locations import Location, Url, locate
 from jobs.store.stored_map import METADATA, Store, create_store
@@ -28,6 +29,7 @@ from kernels.models.file import model_table
 from kernels.models.model import EquationModel, FunctionModel, Model
 from kernels.models.populations import unfed_states
 from kernels.models.tables import with_populations
+from kernels.models.threshold_tables import THRESHOLD_KEYS, threshold_tables
 from kernels.models.time_tables import time_tables
 
 # Bounds on a tile size that the user sets, which keep the number of files and a worker's memory within reason.
@@ -65,12 +67,16 @@ def plan_job(source: JobSource, tile_cells: int | None = None, workers: Workers 
     return _plan(read_job(path), path, tile_cells, workers)
 
 
-def first_release_layout(plan: Plan) -> Layout:
-    """The layout that the first release gave this job. It differs if that inferred other populations."""
-    if not is_inferred(plan.model):
-        return plan.layout
-    model = with_populations(plan.model, unfed_states(plan.model), "job")
-    return replace(plan.layout, job={**plan.layout.job, "model": model_table(model)})
+def first_release_layouts(plan: Plan) -> list[Layout]:
+    """The layouts that the first release may have given this job.
+
+    Its catalog had no [infections], and it may have inferred other populations.
+    """
+    tables = [plan.layout.job["model"]]
+    if is_inferred(plan.model):
+        tables.append(model_table(with_populations(plan.model, unfed_states(plan.model), "job")))
+    tables = [{key: each for key, each in table.items() if key not in THRESHOLD_KEYS} for table in tables]
+    return [replace(plan.layout, job={**plan.layout.job, "model": table}) for table in tables]
 
 
 def _plan(job: Job, path: Path | None, tile_cells: int | None, workers: Workers) -> Plan:
@@ -84,6 +90,8 @@ def _plan(job: Job, path: Path | None, tile_cells: int | None, workers: Workers)
         check_size(shape := grid_shape(job), position)
         inputs = {name: axis.values() if isinstance(axis, Axis) else np.array(axis) for name, axis in job.axes.items()}
         extras = {}
+    elif job.samples:
+        inputs, extras, shape = draw_samples(job.samples, model, position), {}, [job.samples.rows]
     else:
         names, key = [*model.parameters, *model.initial], f"{position}: points"
         points = read_points(points_file, names) if points_file else given_points(job.points, names, key)
@@ -161,6 +169,8 @@ def _record(
 ) -> dict[str, Any]:
     """The job as its map records it. It refers to no file, so the map is complete by itself."""
     record = job.model_dump(exclude={"model", "populations", "per_capita", "points"}, exclude_none=True)
+    if not job.measure:  # so that the job is still that of a map which an earlier release began
+        del record["measure"]
     if not job.axes:
         del record["axes"]
         digest = hashlib.sha256()
@@ -188,4 +198,5 @@ def _model_record(model: Model) -> dict[str, Any]:
         "parameters": dict(model.parameters),
         "initial": dict(model.initial),
         **time_tables(model),
+        **threshold_tables(model),
     }

@@ -1,14 +1,17 @@
 """Claiming a run's output: a new map is made, the same job's map is resumed, and anything else is refused."""
 
+import logging
 from pathlib import Path
 from typing import Any
 
-from jobs.compute.plan import Plan, first_release_layout
+from jobs.compute.plan import Plan, first_release_layouts
 from jobs.store.layout import FORMAT, Layout
 from jobs.store.locations import Location
 from jobs.store.safety import check_removable, check_writable, is_map, is_taken, remove
 from jobs.store.stored_map import Store, read_attributes
 from kernels.errors import InputError
+from kernels.models.threshold_tables import THRESHOLD_KEYS
+from kernels.models.time_tables import TIME_KEYS
 
 _CHOICES = "Choose another output, or replace it with --overwrite (overwrite=True in Python)."
 
@@ -43,7 +46,11 @@ def open_same_job(path: Location, plan: Plan) -> Store:
         raise InputError(f"{path} already exists, and is not a Regime Atlas map. {_CHOICES}")
     store = Store(path, check_files=False)
     stored, wanted = _identity(store.layout), _identity(plan.layout)
-    if store.layout.is_from_first_release and stored == _identity(first_release_layout(plan)):
+    if store.layout.is_from_first_release and stored in (_identity(each) for each in first_release_layouts(plan)):
+        if plan.layout.added:
+            logging.getLogger(__name__).warning(
+                "%s is from an earlier release, and gets no R0 or Turing variables unless it is overwritten.", path
+            )
         return store
     if differing := [part for part in wanted if stored[part] != wanted[part]]:
         raise InputError(f"{path} holds another job, which differs in its {' and '.join(differing)}. {_CHOICES}")
@@ -55,12 +62,25 @@ def _identity(layout: Layout) -> dict[str, Any]:
     job, model = layout.job, layout.model
     function = job["model"].get("fingerprint"), job["model"].get("per_capita")
     return {
-        "model": (model.states, model.populations, getattr(model, "rates", function)),
+        "model": (model.states, model.populations, getattr(model, "rates", function), _time(layout)),
+        "infections or diffusion": [getattr(model, key) or job["model"].get(key) for key in THRESHOLD_KEYS],
         "parameters": {**model.parameters, **job["parameters"]},
         "initial values": {**model.initial, **job["initial"]},
         "axes": list(job.get("axes", {}).items()),
+        "samples": job.get("samples"),
         "points": job.get("points"),
         "starts": job.get("starts"),
         "refinement": job.get("refine"),
+        "measures": job.get("measure"),
         "solver settings": job["solver"],
     }
+
+
+def _time(layout: Layout) -> Any:
+    """How time passes. Of a function's pulses, only the text is stored."""
+    model = layout.model
+    return (
+        [layout.job["model"].get(key) for key in TIME_KEYS]
+        if layout.is_function
+        else (model.kind, model.angles, model.forcing, model.pulses)
+    )

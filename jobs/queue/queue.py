@@ -9,7 +9,7 @@ import threading
 from dataclasses import replace
 from pathlib import Path
 
-from jobs.compute.plan import Plan, first_release_layout, plan_job
+from jobs.compute.plan import Plan, first_release_layouts, plan_job
 from jobs.execute.choice import open_cluster
 from jobs.execute.resources import Resources, check_reachable
 from jobs.queue.dispatcher import Dispatcher
@@ -117,9 +117,9 @@ class Queue:
         return replace(plan, layout=replace(layout, tile=tile_shape(layout.shape, wanted)))
 
     def _id_of(self, plan: Plan) -> str:
-        """The job's id. A job that the first release accepted keeps its id, even if its populations now differ."""
-        id, former = _identify(plan.layout), _identify(first_release_layout(plan))
-        if former != id and self._table.get(former):
+        """The job's id. A job that the first release accepted keeps its id, even if its model now differs."""
+        id = _identify(plan.layout)
+        for former in filter(self._table.get, set(map(_identify, first_release_layouts(plan))) - {id}):
             with contextlib.suppress(InputError):  # its map is lost or damaged, so there is nothing to resume
                 if Store(self.location_of(former), check_files=False).layout.is_from_first_release:
                     return former

@@ -12,6 +12,8 @@ from kernels.models.arithmetic import evaluate
 from kernels.models.expression import NOW, Name, walk
 from kernels.models.model import MAP, EquationModel, Model
 from kernels.models.printer import format_expression
+from kernels.models.threshold_tables import check_diffusion
+from kernels.models.trees import names_in
 from kernels.structure.algebra import is_factored, undefined_at_zero
 from kernels.structure.time.faults import check_time
 
@@ -32,6 +34,11 @@ def check_names(job: Job, model: Model, position: str) -> None:
         "initial": (job.initial, model.initial, "state"),
         "axes": (job.axes, {**model.parameters, **model.initial}, "parameter or state"),
         "starts": (job.starts.ranges if job.starts else {}, model.initial, "state"),
+        "samples": (
+            job.samples.ranges if job.samples else {},
+            {**model.parameters, **model.initial},
+            "parameter or state",
+        ),
     }
     for key, (given, known, kind) in tables.items():
         for name in given:
@@ -58,12 +65,20 @@ def check_values(job: Job, model: Model, inputs: Mapping[str, np.ndarray], posit
     for name in job.axes:
         _check_order(inputs[name], f"{position}: axes.{name}")
         _check_range(model, name, inputs[name][[0, -1]], f"{position}: axes.{name} runs to")
+    for name, span in job.samples.ranges.items() if job.samples else ():
+        limits = np.array([span.low, span.high])
+        inner = np.nextafter(limits, limits[::-1])  # no sample lies on an end, so that may be just outside
+        outside = limits[~model.ranges[name].contains(inner)] if name in model.ranges else limits[:0]
+        _check_range(model, name, outside, f"{position}: samples.{name} runs to")
     for name in inputs if not job.axes else ():
         if name in model.ranges and not (inside := model.ranges[name].contains(inputs[name])).all():
             _check_range(model, name, inputs[name], f"{position}: point {inside.argmin() + 1} has {name} =")
     if isinstance(model, EquationModel):
         _check_delays(job, model, inputs, position)
     fixed = {**model.parameters, **model.initial, **job.parameters, **job.initial}
+    swept = {name: inputs[name] for name in names_in(*(each.tree for each in model.diffusion.values())) & inputs.keys()}
+    for cell in (_sample_grid(swept) if job.axes else _sample_points(swept)) if model.diffusion else ():
+        check_diffusion(model, fixed | cell, position)
     if not job.starts and inputs.keys().isdisjoint(model.states):
         check_start(model, fixed | {name: float(each[len(each) // 2]) for name, each in inputs.items()}, position)
     if model.has_time or model.kind == MAP:

@@ -8,9 +8,7 @@ from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import (
-    BaseModel,
     BeforeValidator,
-    ConfigDict,
     Discriminator,
     Field,
     Tag,
@@ -19,8 +17,10 @@ from pydantic import (
     model_validator,
 )
 
+from jobs.spec.samples import Samples
+from jobs.spec.tables import Count, Number, Numbers, Spec, plain
 from jobs.spec.validation_errors import explain
-from kernels.errors import InputError
+from kernels.errors import InputError, suggestion
 from kernels.models.model import Model
 from kernels.settings import Settings
 
@@ -29,39 +29,7 @@ MAX_AXES = 24
 MAX_STARTS = 4096
 MAX_SPACING = 128
 MAX_STEPS = 2_000_000_000  # the kernel counts steps in 32 bits
-
-
-def _plain(value: Any) -> Any:
-    """Convert NumPy's numbers and arrays, tuples and ranges to the plain values that a job file would give."""
-    if hasattr(value, "tolist"):
-        return value.tolist()
-    return list(value) if isinstance(value, tuple | range) else value
-
-
-def _whole(value: Any) -> Any:
-    """Convert a float such as 1e6 to an int, if it is a whole number."""
-    value = _plain(value)
-    return int(value) if isinstance(value, float) and value.is_integer() else value
-
-
-Number = Annotated[float, Field(strict=True, allow_inf_nan=False), BeforeValidator(_plain)]
-Count = Annotated[int, Field(strict=True), BeforeValidator(_whole)]
-Numbers = Annotated[list[Number], BeforeValidator(_plain)]
-
-
-class Spec(BaseModel):
-    """The base of a job's tables. They are immutable, refuse unknown keys, and raise InputError for a bad value."""
-
-    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
-
-    def __init__(self, /, **fields: Any) -> None:
-        try:
-            super().__init__(**fields)
-        except ValidationError as error:
-            raise InputError(_explain(error, type(self).__name__, type(self))) from None
-
-    # Without this mark pydantic would call __init__ for nested tables too, and their errors would not name the table.
-    __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
+MEASURES = ("peaks", "spectrum")
 
 
 class Axis(Spec):
@@ -139,7 +107,7 @@ class Starts(Spec):
         """Collect every list into `ranges`. Options are never lists, so a state may be called `seed` or `count`."""
         if not isinstance(table, Mapping) or isinstance(table.get("ranges"), Mapping):
             return table
-        ranges = {name: value for name, value in table.items() if isinstance(_plain(value), list)}
+        ranges = {name: value for name, value in table.items() if isinstance(plain(value), list)}
         return {name: value for name, value in table.items() if name not in ranges} | {"ranges": ranges}
 
     @model_validator(mode="after")
@@ -211,7 +179,7 @@ class Refine(Spec):
 def _axis_form(axis: Any) -> str | None:
     if isinstance(axis, Mapping | Axis):
         return "spaced"
-    return "listed" if isinstance(_plain(axis), list) else None
+    return "listed" if isinstance(plain(axis), list) else None
 
 
 AnyAxis = Annotated[
@@ -223,7 +191,7 @@ AnyAxis = Annotated[
 class Job(Spec):
     """A model, and the cells at which to find its long-term behaviour. The fields are those of a job file.
 
-    A job needs either `axes` or `points`. Its structure is checked when it is made, and its names and values are
+    A job needs `axes`, `points` or `samples`. Its structure is checked when it is made, and its names and values are
     checked against the model when it is given to `sweep.run` or `sweep.check`.
 
     Attributes:
@@ -240,9 +208,12 @@ class Job(Spec):
             is swept. Each value is an `Axis`, or a list of numbers that rises or falls.
         points: Scattered cells, one for each row of a table: the path of a CSV or Excel file, a DataFrame, or a dict
             of columns. The columns are named after parameters and states.
+        samples: Random points, as a `Samples`.
         starts: Several initial conditions for every cell, as a `Starts`.
         refine: Adaptive refinement of the grid, as a `Refine`.
         solver: The tolerances and the budget of steps, as a `Solver`.
+        measure: Further variables: `"peaks"` for each state's maxima in one period of a cycle, and `"spectrum"` for
+            every Lyapunov exponent and the Kaplan-Yorke dimension. A job pays only for those that it names.
 
     Examples:
         ```python
@@ -258,15 +229,44 @@ class Job(Spec):
     """
 
     model: Any
-    populations: Annotated[list[str], BeforeValidator(_plain)] | None = None
+    populations: Annotated[list[str], BeforeValidator(plain)] | None = None
     per_capita: Annotated[bool, Field(strict=True)] = False
     parameters: dict[str, Number] = {}
     initial: dict[str, Number] = {}
     axes: Annotated[dict[str, AnyAxis], Field(max_length=MAX_AXES)] = {}
     points: Any = None
+    samples: Samples | None = None
     starts: Starts | None = None
     refine: Refine | None = None
     solver: Solver = Field(default_factory=Solver)
+    measure: list[str] = []
+
+    @classmethod
+    def _known_keys(cls) -> dict[str, list[str]]:
+        tables: dict[str, type[Spec]] = {
+            "axes": Axis,
+            "starts": Starts,
+            "refine": Refine,
+            "solver": Solver,
+            "samples": Samples,
+        }
+        return (
+            Samples._known_keys()
+            | super()._known_keys()
+            | {name: list(each.model_fields) for name, each in tables.items()}
+        )
+
+    @field_validator("measure", mode="before")
+    @classmethod
+    def _check_measure(cls, given: Any) -> list[str]:
+        names = [given] if isinstance(given, str) else plain(given)
+        if not isinstance(names, list):
+            raise ValueError('must be a list, such as measure = ["peaks", "spectrum"]')
+        if wrong := [name for name in names if name not in MEASURES]:
+            raise ValueError(
+                f"has {wrong[0]!r:.40}, which cannot be measured. {suggestion(str(wrong[0]), MEASURES)[:-1]}"
+            )
+        return [name for name in MEASURES if name in names]
 
     @field_validator("model")
     @classmethod
@@ -288,9 +288,11 @@ class Job(Spec):
             raise ValueError("sets per_capita, which applies only when the model is a Python function. Remove it")
         if self.axes and self.points is not None:
             raise ValueError("has both [axes] and points. Keep one of them")
-        if self.refine and self.points is not None:
+        if self.samples and (self.axes or self.points is not None):
+            raise ValueError(f"has both [samples] and {'[axes]' if self.axes else 'points'}. Keep one of them")
+        if self.refine and (self.points is not None or self.samples):
             raise ValueError("has [refine], which needs a grid, as points have no neighbours. Remove it")
-        if not self.axes and self.points is None:
+        if not (self.axes or self.samples) and self.points is None:
             raise ValueError(
                 "has no cells. Add an [axes] table with a line such as r = { start = 0.1, stop = 2.0, num = 100 }, "
                 'or points = "samples.csv" above the first table'
@@ -302,7 +304,9 @@ JobSource = str | os.PathLike[str] | Mapping[str, Any] | Job
 
 
 def grid_shape(job: Job) -> list[int]:
-    """The number of values along each axis, found without building the axes."""
+    """The number of values along each axis, found without building the axes, or the number of samples."""
+    if job.samples:
+        return [job.samples.rows]
     return [axis.num if isinstance(axis, Axis) else len(axis) for axis in job.axes.values()]
 
 
@@ -313,9 +317,4 @@ def job_from_table(table: Any, position: str) -> Job:
     try:
         return Job.model_validate(table)
     except ValidationError as error:
-        raise InputError(_explain(error, position, Job)) from None
-
-
-def _explain(error: ValidationError, position: str, spec: type[Spec]) -> str:
-    tables: dict[str, type[Spec]] = {"": spec, "axes": Axis, "starts": Starts, "refine": Refine, "solver": Solver}
-    return explain(error, position, {name: list(table.model_fields) for name, table in tables.items()})
+        raise InputError(explain(error, position, Job._known_keys())) from None

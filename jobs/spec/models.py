@@ -12,11 +12,12 @@ from jobs.spec.populations import INFERRED_KEY
 from kernels.errors import InputError, suggestion
 from kernels.models.catalog import catalog_model, catalog_names
 from kernels.models.entries import as_number, as_table
-from kernels.models.file import model_from_table, read_model
+from kernels.models.file import is_model_text, model_from_string, model_from_table, read_model
 from kernels.models.limits import MAX_PARAMETERS, MAX_STATES
 from kernels.models.model import FLOW, FunctionModel, Model
 from kernels.models.scope import Scope
 from kernels.models.tables import with_populations
+from kernels.models.threshold_tables import with_threshold_tables
 from kernels.models.time_tables import with_time_tables
 
 ModelSource = str | os.PathLike[str] | Mapping[str, Any] | Model
@@ -26,11 +27,13 @@ def model_file(source: Any, folder: Path) -> Path | None:
     """The file that a job's `model` names, if any. A catalog name takes precedence over a file of the same name."""
     if not isinstance(source, str | os.PathLike) or source in catalog_names():
         return None
+    if isinstance(source, str) and is_model_text(source):
+        return None
     return relative_path(source, folder)
 
 
 def load_model(source: ModelSource, folder: Path = Path(), position: str = "model", *, infer: bool = True) -> Model:
-    """The model for a catalog name, a path, a table or a model object.
+    """The model for a catalog name, a path, the text of a model, a table or a model object.
 
     A path is relative to `folder`, and `position` opens any error message. An imported model, such as an XPPAUT file,
     does not declare its populations. They are inferred from its equations, unless `infer` is false.
@@ -45,7 +48,8 @@ def load_model(source: ModelSource, folder: Path = Path(), position: str = "mode
         return replace(model, populations_inferred=True) if inferred == list(model.populations) else model
     path = model_file(source, folder)
     if path is None:
-        return catalog_model(str(source))
+        name = str(source)
+        return catalog_model(name) if name in catalog_names() else model_from_string(name, position, defaults)
     if not path.suffix and not os.path.isfile(path):  # noqa: PTH113  (pathlib's raises for a very long name)
         hint = suggestion(str(source), catalog_names())
         raise InputError(f"{position} {source} is neither in the catalog nor a file. {hint}")
@@ -64,6 +68,8 @@ def function_model(
     period: float | str | None = None,
     pulses: Sequence[Mapping[str, Any]] = (),
     angles: Sequence[str] | Mapping[str, float] = (),
+    infections: Mapping[str, str] | None = None,
+    diffusion: Mapping[str, float | str] | None = None,
 ) -> FunctionModel:
     """Make a model from a JAX function, for equations that a model file cannot express.
 
@@ -81,6 +87,8 @@ def function_model(
         period: That of the forcing, as a number or an expression of parameters, if it cannot be read from the function.
         pulses: Jumps at fixed intervals, each as in a model file: `{"every": "T", "set": {"x": "x/2"}}`.
         angles: The states that are taken modulo 2 pi.
+        infections: The rate of new infections into each state that has any, as in a model file: `{"I": "b*S*I"}`.
+        diffusion: The diffusivity of each state that moves, as a number or an expression of parameters.
 
     Returns:
         A model, which can be given wherever a catalog name can, except to a service.
@@ -111,6 +119,8 @@ def function_model(
         {} if period is None else {"forcing": {"period": period}}
     )
     model = with_time_tables(replace(model, takes_time=_takes_time(function)), table, Scope(starts, defaults), name)
+    thresholds = {"infections": infections or {}, "diffusion": diffusion or {}}
+    model = with_threshold_tables(model, thresholds, Scope(starts, defaults), name)
     return with_populations(model, list(populations), name)
 
 

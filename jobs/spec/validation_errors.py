@@ -6,7 +6,12 @@ from pydantic import ValidationError
 
 from kernels.errors import suggestion
 
-_TOP_LEVEL = ("model", "points", "populations")  # TOML puts these inside a table if they come after its heading
+_TOP_LEVEL = (
+    "model",
+    "points",
+    "populations",
+    "measure",
+)  # TOML puts these inside a table if they come after its heading
 _RULES = {
     "float_type": "must be a number",
     "finite_number": "must be a finite number",
@@ -34,12 +39,15 @@ def explain(error: ValidationError, position: str, keys: Mapping[str, Collection
     path = list(fault["loc"])
     if path[:1] == ["axes"]:
         del path[2:3]  # "spaced" or "listed", which pydantic adds and the user never wrote
-    if path[:2] == ["starts", "ranges"]:
+    table = "samples.ranges" if path[-3:-2] == ["ranges"] else str(path[0]) if len(path) > 1 else ""
+    if path[:2] in (["starts", "ranges"], ["samples", "ranges"]):
         del path[1]
+    elif path[:1] == ["ranges"] and len(path) > 1:  # the table was made by itself, in Python
+        del path[0]
     key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in path).lstrip(".")
     subject = f"{position}: {key}" if key else position
     if fault["type"] == "extra_forbidden":
-        return f"{subject} {_unknown_key(str(path[-1]), keys[str(path[0]) if len(path) > 1 else ''])}"
+        return f"{subject} {_unknown_key(str(path[-1]), keys[table])}"
     if fault["type"] == "missing":
         return f"{subject} is missing. Add it."
     if fault["type"] == "value_error":
@@ -50,6 +58,8 @@ def explain(error: ValidationError, position: str, keys: Mapping[str, Collection
 
 
 def _unknown_key(key: str, known: Collection[str]) -> str:
+    if "design" in known:
+        return "is neither design, count, seed, nor a parameter with a range such as [0.1, 0.8]."
     if "ranges" in known:
         return "is neither count, seed, nor a state with a range such as [0.01, 1.0]."
     if key in _TOP_LEVEL:

@@ -28,11 +28,16 @@ def read_planes(path: Location) -> list[Plane]:
 
 
 def store_planes(path: Location, planes: Sequence[Plane]) -> None:
-    """Add planes to those that are stored, in place of any earlier result for the same plane."""
+    """Add planes to those that are stored, in place of any earlier result for the same plane.
+
+    A search that was stopped does not replace one that finished. Planes of the first release have no `complete`.
+    """
     try:
         earlier = read_planes(path)
     except InputError:
         earlier = []
+    finished = [_identity(old) for old in earlier if old.get("complete")]
+    planes = [new for new in planes if new.get("complete", True) or _identity(new) not in finished]
     kept = [old for old in earlier if not any(_identity(old) == _identity(new) for new in planes)]
     group = {"zarr_format": 3, "node_type": "group", "attributes": {"planes": [*kept, *planes]}}
     make_folder(path / GROUP)

@@ -15,7 +15,7 @@ from kernels.basins.grouping import OUTCOMES
 from kernels.errors import InputError
 from kernels.models.file import model_from_table
 from kernels.models.model import Model
-from kernels.outcome import Regime
+from kernels.outcome import KAPLAN_YORKE, LYAPUNOV, PEAKS, Regime
 
 FORMAT = "regime-atlas"
 FORMAT_VERSION = 1
@@ -24,6 +24,9 @@ POINT = "point"  # the one dimension of a job with scattered points
 OUTCOME = "outcome"
 ATTRACTOR = "attractor"
 DRIFTING = "drifting"
+MODE = "mode"  # the dimension of the Lyapunov exponents
+R0, R0_FAILURE, TURING = "R0", "R0_failure", "turing"
+TURING_VARIABLES = (TURING, "turing_rate", "turing_wavenumber", "turing_frequency")
 
 FIRST_OUTCOMES = OUTCOMES[: OUTCOMES.index(Regime.heteroclinic)]  # the regimes that the first release had
 
@@ -54,6 +57,7 @@ class Layout:
     extras: Mapping[str, str] = field(default_factory=dict)  # a points table's other columns: title -> coordinate
     drifting: str | None = None  # the name of the variable `drifting`, which a map of the first release lacks
     is_upgraded: bool = False
+    added: Mapping[str, str] = field(default_factory=dict)  # each optional variable or dimension -> its name here
 
     @property
     def is_from_first_release(self) -> bool:
@@ -100,6 +104,19 @@ class Layout:
         return "refine" in self.job
 
     @property
+    def measures(self) -> Sequence[str]:
+        return self.job.get("measure", ())
+
+    @property
+    def peak_variables(self) -> list[str]:
+        return [names[PEAKS] for names in self.state_variables.values() if PEAKS in names]
+
+    @property
+    def added_labels(self) -> list[str]:
+        """The optional variables that refinement follows and infers, as it does the regime."""
+        return [*self.peak_variables, *([self.added[TURING]] if TURING in self.added else [])]
+
+    @property
     def chunk(self) -> tuple[int, ...]:
         """The block of cells that is read at once. Refinement works by chunks, so there it must not depend on tiles."""
         return tile_shape(self.shape, CHUNK_CELLS) if self.has_refine else chunk_shape(self.tile)
@@ -121,12 +138,12 @@ class Layout:
         return {**self.job["parameters"], **self.job["initial"]}
 
     def variable(self, state: str, statistic: str) -> str:
-        """The dataset's name for a state's `min`, `max`, `mean` or `attractor_mean`."""
+        """The dataset's name for a state's `min`, `max`, `mean`, `peaks` or `attractor_mean`."""
         return self.state_variables[state][statistic]
 
     def scale(self, name: str) -> str:
         """Whether an axis is `linear` or `log`."""
-        axis = self.job.get("axes", {}).get(name)
+        axis = self.job.get("axes", self.job.get("samples", {}).get("ranges", {})).get(name)
         return str(axis["scale"]) if isinstance(axis, Mapping) else "linear"
 
     def label(self, name: str) -> str:
@@ -142,7 +159,7 @@ class Layout:
             "format": FORMAT,
             "format_version": FORMAT_VERSION,
             "job": json.dumps(self.job, allow_nan=False),
-            "names": json.dumps(names | {DRIFTING: self.drifting}),
+            "names": json.dumps(names | {DRIFTING: self.drifting} | ({"added": self.added} if self.added else {})),
             "tile": json.dumps(self.tile),
             **({"upgraded": "true"} if self.is_upgraded else {}),
         }
@@ -156,7 +173,9 @@ def read_layout(attributes: Mapping[str, Any], location: str = "the dataset") ->
         version = int(attributes["format_version"])
         if version <= FORMAT_VERSION:
             job, names, tile = (json.loads(attributes[key]) for key in ("job", "names", "tile"))
-            layout = Layout(job, names["coordinates"], names["states"], tuple(tile), names["extras"])
+            layout = Layout(
+                job, names["coordinates"], names["states"], tuple(tile), names["extras"], added=names.get("added", {})
+            )
             return replace(layout, drifting=names.get(DRIFTING), is_upgraded="upgraded" in attributes)
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"{location} is damaged: its attributes cannot be read. Copy or compute it again.") from error
@@ -169,6 +188,7 @@ def read_layout(attributes: Mapping[str, Any], location: str = "the dataset") ->
 def new_layout(job: Mapping[str, Any], states: Sequence[str], swept: Sequence[str], tile: Sequence[int]) -> Layout:
     """Name a new map's variables. A name that is taken gains an underscore, so a parameter `period` is `period_`."""
     patterns = STATE_VARIABLES | (ATTRACTOR_VARIABLES if "starts" in job else {})
+    patterns |= {PEAKS: "{}_peaks"} if "peaks" in job.get("measure", ()) else {}
     wanted = [pattern.format(state) for pattern in patterns.values() for state in states]
     names = iter(_distinct_names([*wanted, *swept]))
     state_variables: dict[str, dict[str, str]] = {state: {} for state in states}
@@ -180,7 +200,17 @@ def new_layout(job: Mapping[str, Any], states: Sequence[str], swept: Sequence[st
     taken = [*coordinates.values(), *(name for each in state_variables.values() for name in each.values())]
     titles = job.get("points", {}).get("extras", [])
     extras = dict(zip(titles, _distinct_names([*taken, *titles])[len(taken) :], strict=True))
-    return with_drifting(Layout(job, coordinates, state_variables, tuple(tile), extras))
+    optional, taken = _optional_names(job), [*taken, *extras.values()]
+    added = dict(zip(optional, _distinct_names([*taken, *optional])[len(taken) :], strict=True))
+    return with_drifting(Layout(job, coordinates, state_variables, tuple(tile), extras, added=added))
+
+
+def _optional_names(job: Mapping[str, Any]) -> list[str]:
+    """The variables and dimensions that only some jobs have. An axis of the same name keeps it."""
+    names = [LYAPUNOV, MODE, KAPLAN_YORKE] * ("spectrum" in job.get("measure", ()))
+    return (
+        names + [R0, R0_FAILURE] * ("infections" in job["model"]) + [*TURING_VARIABLES] * ("diffusion" in job["model"])
+    )
 
 
 def with_drifting(layout: Layout) -> Layout:

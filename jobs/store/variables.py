@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from jobs.store.layout import ATTRACTOR, FIRST_OUTCOMES, OUTCOME, Layout
+from jobs.store.layout import ATTRACTOR, FIRST_OUTCOMES, MODE, OUTCOME, R0, R0_FAILURE, TURING, TURING_VARIABLES, Layout
 from kernels.basins.grouping import attractor_slots
-from kernels.outcome import Failure, Regime
+from kernels.outcome import KAPLAN_YORKE, LYAPUNOV, Condition, Failure, Pattern, Regime
+from kernels.structure.structure import spectrum_size
 
 Results = dict[str, np.ndarray]  # by variable, with one row for each cell
 
@@ -78,7 +79,27 @@ def computed_variables(layout: Layout) -> dict[str, Variable]:
     }
     if layout.drifting:
         variables[layout.drifting] = Variable("tallies that grow for ever", *_bits(layout.model.states))
-    return variables | (_basin_variables(layout) if layout.has_starts else {})
+    return variables | _measured_variables(layout) | (_basin_variables(layout) if layout.has_starts else {})
+
+
+def _measured_variables(layout: Layout) -> dict[str, Variable]:
+    peaks = zip(layout.state_variables, layout.peak_variables, strict=False)
+    variables = {name: Variable(f"peaks of {state} in one period", "uint32") for state, name in peaks}
+    names = layout.added
+    if LYAPUNOV in names:
+        variables[names[LYAPUNOV]] = Variable("Lyapunov exponent", extra={names[MODE]: spectrum_size(layout.model)})
+        variables[names[KAPLAN_YORKE]] = Variable("Kaplan-Yorke dimension")
+    if R0 in names:
+        variables[names[R0]] = Variable("basic reproduction number R0")
+        variables[names[R0_FAILURE]] = Variable("why there is no R0", "uint8", _flags(Condition))
+    if TURING in names:
+        words = "growth rate", "wavenumber", "angular frequency"
+        modes = [
+            Variable("Turing instability", "uint8", _flags(Pattern)),
+            *(Variable(f"{each} of the fastest spatial mode") for each in words),
+        ]
+        variables |= dict(zip(map(names.__getitem__, TURING_VARIABLES), modes, strict=True))
+    return variables
 
 
 def _basin_variables(layout: Layout) -> dict[str, Variable]:

@@ -15,7 +15,11 @@ from jobs.store.counts import has_unanswered_starts
 from jobs.store.variables import Audit, Results
 from kernels.outcome import Regime
 
-LABELS = ("regime", "survivors", "attractors")  # these and `drifting` are the only variables that are inferred
+LABELS = (
+    "regime",
+    "survivors",
+    "attractors",
+)  # only these, `drifting` and a layout's `added_labels` are inferred
 # Never inferred are cells with no answer, and chaos and tori, which have periodic windows at every scale.
 _INFERABLE = np.ones(len(Regime), bool)
 _INFERABLE[[Regime.torus, Regime.chaos, Regime.undecided, Regime.failed]] = False

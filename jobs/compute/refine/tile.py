@@ -55,7 +55,7 @@ def _new_patch(layout: Layout, region: Region, part: Region) -> Patch:
     shape = tuple(each.stop - each.start for each in part)
     random = np.random.default_rng([options["seed"], *first_cell])
     spacings = axis_spacings(layout.shape, options["spacing"])
-    return Patch(shape, spacings, options["audit"], random, (*LABELS, str(layout.drifting)))
+    return Patch(shape, spacings, options["audit"], random, (*LABELS, str(layout.drifting), *layout.added_labels))
 
 
 def _origin(part: Region) -> Origin:
