@@ -1,21 +1,36 @@
-"""Showing a run's progress: a bar on a terminal or in a notebook, and a line now and then in a log."""
+"""Showing progress: a bar or a line that is redrawn on a terminal or in a notebook, and now and then in a log."""
 
 from __future__ import annotations
 
 import contextlib
+import functools
+import os
+import shutil
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
 from datetime import timedelta
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ParamSpec, TypeVar
 
-from kernels.runtime.compiling import COMPILING, watching_compilation
+from kernels.progress import task, tasks_of
+from kernels.runtime.compiling import COMPILING, STARTING_THREAD, programs_compiled, watching_compilation
+from kernels.text import printable
 
 if TYPE_CHECKING:
     from jobs.execute.runner import Progress
 
 SECONDS_BETWEEN_LINES = 5.0
 SECONDS_BETWEEN_BARS = 0.25
+QUIET = "SWEEP_QUIET"
+QUIET_SECONDS = 1.5  # work that ends within this time is not announced. A command has spent some more in starting
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+_shown = threading.local()  # `tasks` is set while a thread's tasks are being shown
+_bars: list[object] = []  # the bars that are on the screen, beside which no tasks are shown
+_last_line = 0.0  # when progress was last written to a log
 
 
 @contextlib.contextmanager
@@ -25,10 +40,109 @@ def showing_progress(shown: bool = True) -> Iterator[Progress]:
         yield lambda done, total: None
     elif _is_notebook() or sys.stderr.isatty():
         with _notebook_bar() if _is_notebook() else _bar() as progress:
-            yield progress
+            _bars.append(progress)
+            try:
+                yield progress
+            finally:
+                _bars.remove(progress)
     else:
-        with noting_compilation():
-            yield _throttled(lambda _, __, text: print(text, file=sys.stderr, flush=True), SECONDS_BETWEEN_LINES)
+        log = _throttled(lambda _, __, text: _log(text), SECONDS_BETWEEN_LINES)
+        with noting_compilation(), task("Computing", unit="cells") as own:
+
+            def note(done: int, total: int) -> None:
+                own.done, own.total = done, total
+                log(done, total)
+
+            yield note
+
+
+@contextlib.contextmanager
+def showing_tasks(doing: str) -> Iterator[None]:
+    """Once this thread has been busy for a moment, keep saying what it is doing and how far it has come."""
+    if sys.stderr is None or os.environ.get(QUIET) or getattr(_shown, "tasks", False):
+        yield
+        return
+    display = _TaskDisplay(doing)
+    _shown.tasks = True
+    with watching_compilation(display.note_compiling):
+        try:
+            with STARTING_THREAD:
+                display.start()
+            yield
+        finally:
+            _shown.tasks = False
+            display.stop()
+
+
+def interactive(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Show a library function's progress, if it is called at a terminal or in a notebook."""
+
+    @functools.wraps(function)
+    def shown(*arguments: Arguments.args, **options: Arguments.kwargs) -> Result:
+        is_watched = sys.stderr is not None and (_is_notebook() or sys.stderr.isatty())
+        is_watched &= threading.current_thread() is threading.main_thread()  # and not for a service or a worker
+        with showing_tasks("Working") if is_watched else contextlib.nullcontext():
+            return function(*arguments, **options)
+
+    return shown
+
+
+def clear_line() -> None:
+    """Take any line of progress off a terminal, before something else is printed there."""
+    if display := getattr(_shown, "display", None):
+        display.draw("")
+
+
+class _TaskDisplay(threading.Thread):
+    """Reads the tasks of the thread that made it."""
+
+    def __init__(self, doing: str) -> None:
+        super().__init__(name="progress", daemon=True)
+        self._doing, self._owner, self._stream = doing, threading.get_ident(), sys.stderr
+        self._ended, self._drawing, self._width = threading.Event(), threading.Lock(), 0
+        self._is_live, self._is_compiling, self._began = _is_notebook() or sys.stderr.isatty(), False, time.monotonic()
+        _shown.display = self
+
+    def note_compiling(self, is_compiling: bool) -> None:
+        self._is_compiling = is_compiling
+
+    def run(self) -> None:
+        pause = QUIET_SECONDS
+        with contextlib.suppress(OSError, ValueError):  # the stream may have been closed
+            while not self._ended.wait(pause):
+                pause = SECONDS_BETWEEN_BARS
+                if self._is_live:
+                    self.draw("" if _bars else self._text())
+                elif _last_line < self._began or time.monotonic() - _last_line >= SECONDS_BETWEEN_LINES + pause:
+                    _log(self._text())
+
+    def stop(self) -> None:
+        self._ended.set()
+        if self.is_alive():
+            self.join(1.0)
+        self.draw("")
+        _shown.display = None
+
+    def draw(self, text: str) -> None:
+        with self._drawing:
+            if text or self._width:
+                text = text[: shutil.get_terminal_size((160, 24)).columns - 1]
+                print(f"\r{text.ljust(self._width)}\r", end="", file=self._stream, flush=True)
+                self._width = len(text)
+
+    def _text(self) -> str:
+        tasks = list(map(str, tasks_of(self._owner)))
+        parts = [
+            *(tasks[:1] + tasks[1:][-1:] or [self._doing]),
+            *[f"compiling program {programs_compiled() + 1}"] * self._is_compiling,
+        ]
+        return printable(f"{'; '.join(parts)} ({time.monotonic() - self._began:.0f} s)")
+
+
+def _log(text: str) -> None:
+    global _last_line
+    _last_line = time.monotonic()
+    print(text, file=sys.stderr, flush=True)
 
 
 @contextlib.contextmanager
@@ -40,6 +154,7 @@ def noting_compilation() -> Iterator[None]:
         nonlocal is_noted
         if is_compiling and not is_noted:
             is_noted = True
+            clear_line()
             print(COMPILING, file=sys.stderr, flush=True)
 
     with watching_compilation(listen):

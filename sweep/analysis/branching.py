@@ -18,6 +18,7 @@ from sweep.analysis.cycles import continued_cycles, simulated_cycles
 from sweep.analysis.entries import all_states, reduction_notes, stall_notes, state_names, steady_name
 from sweep.analysis.inputs import Cell, Values, as_number
 from sweep.analysis.periodic import NO_PERIOD_MAP, periodic_branches
+from sweep.analysis.thresholds import mark_backward
 from sweep.analysis.timing import timing_of
 from sweep.formatting import Record, number, plain
 
@@ -32,15 +33,18 @@ def follow_branches(cell: Cell, name: str, low: float, high: float, cycles: bool
         raise InputError(
             f"vary: in {cell.model.name}, {name} is a state. {cell.model.advice(name, cell.model.parameters)}"
         )
-    elif timing.has_period_map and not _is_lag(cell.model, name):
+    elif timing.has_period_map and not is_lag(cell.model, name):
         report |= periodic_branches(cell.model, timing, name, low, high, cycles)
     else:
         families, notes = simulated_cycles(cell, name, ParameterRange(0, low, high))
         report |= {"points": [], "branches": [], "cycles": families, "notes": [NO_PERIOD_MAP, *notes]}
-    return plain(report | {"notes": timing.notes + report["notes"]})
+    report = plain(report | {"notes": timing.notes + report["notes"]})
+    if cell.model.infections:
+        mark_backward(cell, report)
+    return report
 
 
-def _is_lag(model: Model, name: str) -> bool:
+def is_lag(model: Model, name: str) -> bool:
     return isinstance(model, EquationModel) and any(Name(name) in walk(delay.lag) for delay in model.delays)
 
 
@@ -75,7 +79,7 @@ def _follow_flow(cell: Cell, name: str, low: float, high: float, cycles: bool) -
         "cycles": families,
         "notes": notes if branches else [*notes, f"No equilibrium was found{where} that could be followed."],
     }
-    if _is_lag(model, name):
+    if is_lag(model, name):
         losses = (point for point in report["points"] if point["type"] == "hopf" and point["switch"] == "destabilising")
         report["critical_delay"] = next(({key: each[key] for key in ("value", "frequency")} for each in losses), None)
     return report

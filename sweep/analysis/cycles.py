@@ -10,14 +10,13 @@ from kernels.continuation.cycles.family import Family
 from kernels.continuation.steady import ParameterRange
 from kernels.outcome import Regime
 from kernels.settings import Settings
-from sweep.analysis.entries import all_states, by_state, stall_notes, state_names
+from sweep.analysis.entries import CYCLE_ENDS, all_states, by_state, stall_notes, state_names
 from sweep.analysis.inputs import Cell
 from sweep.formatting import Record, named_bits
 
 SIMULATED_VALUES = 64
 SIMULATED_STEPS = 30_000
 _UNDRAWN = (Regime.torus, Regime.chaos, Regime.heteroclinic, Regime.diverged, Regime.undecided, Regime.failed)
-_ENDS = {"halving": "period_doubling", "boundary": "cycle_transcritical"}
 
 
 @np.errstate(all="ignore")
@@ -38,7 +37,7 @@ def simulated_cycles(cell: Cell, name: str, span: ParameterRange) -> tuple[list[
     something that a bifurcation diagram cannot show, such as chaos.
     """
     model, values = cell.model, np.array([span.at(share) for share in np.linspace(0, 1, SIMULATED_VALUES)])
-    outcome = classify(model, {**cell.values, name: values}, Settings(max_steps=SIMULATED_STEPS))
+    outcome = classify(model, cell.varying(name, values), Settings(max_steps=SIMULATED_STEPS))
     cycling = np.flatnonzero(outcome.regime == Regime.limit_cycle)
     breaks = (np.diff(cycling) > 1) | (np.diff(outcome.survivors[cycling]) != 0)
     families = [
@@ -76,8 +75,13 @@ def _family(family: Family) -> Record:
         "stable": [cycle.stable for cycle in cycles],
         "exponent": [cycle.exponent for cycle in cycles],
         "multipliers": [_multipliers(cycle) for cycle in cycles],
-        "ends": [_ENDS.get(end, end) for end in family.ends],
+        "ends": [CYCLE_ENDS.get(end, end) for end in family.ends],
     }
+
+
+def marked_state(cycle: Cycle) -> np.ndarray:
+    """The state that stands for a cycle: a saddle that it runs into, or else where its first state peaks."""
+    return cycle.saddles[0] if cycle.saddles else cycle.states[cycle.nodes[:, 0].argmax()]
 
 
 def _point(cycle: Cycle) -> Record:
@@ -85,7 +89,7 @@ def _point(cycle: Cycle) -> Record:
     point: Record = {
         "type": cycle.kind,
         "value": cycle.value,
-        "state": all_states(system, cycle.saddles[0] if cycle.saddles else cycle.states[cycle.nodes[:, 0].argmax()]),
+        "state": all_states(system, marked_state(cycle)),
         "on": "cycle",
         "period": cycle.period,
         "min": all_states(system, cycle.extremes[0]),

@@ -1,19 +1,18 @@
 """The parts that the analyses' reports share: states by name, the names of equilibria, and notes."""
 
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from kernels.equilibria.system import System
-from kernels.models.expression import Apply, Expression
 from kernels.models.model import Model
-from kernels.models.printer import format_expression
+from kernels.models.printer import total_text
 from kernels.outcome import Regime
 from sweep.formatting import assignments, valued
 
 STEADY = ("E0", "E1", "E2", "equilibrium")
+CYCLE_ENDS = {"halving": "period_doubling", "boundary": "cycle_transcritical"}  # as a report names them
 # The reasons for a continuation to stop that leave part of the diagram unknown.
 STALL_REASONS = {
     "stalled": "no step converged, however short; the equations may jump here, or be too stiff",
@@ -21,7 +20,10 @@ STALL_REASONS = {
     "budget": "it took the most steps allowed; narrow the range to see the rest",
     "creeping": "it nears the end of the range ever more slowly; the model may be singular there",
     "long_period": "the period has grown a millionfold without the parameter settling",
-    "too_unstable": "the orbit has become too unstable to be found by shooting",
+    "too_unstable": "the orbit has become too unstable to be computed",
+    "unresolved": "the mesh no longer resolves the cycle's multipliers",
+    "no_loop": "no cycle of long enough period could be computed beyond it",
+    "time_limit": "the time limit was reached",
     "too_rare": "two populations in a ratio are both below 1e-143",
 }
 
@@ -46,21 +48,11 @@ def reduction_notes(system: System) -> list[str]:
     """Tell the reader which conserved totals were held fixed, and which cumulative states were left out."""
     notes = []
     if system.totals:
-        totals = "; ".join(map(_total_text, system.totals))
+        totals = "; ".join(map(total_text, system.totals))
         notes.append(f"Everything here lies on the level of the start, as the equations conserve {totals}.")
     if names := ", ".join(left_out(system)):
         notes.append(f"Nothing depends on {names}, so the rest is analysed alone. Such a state has no steady value.")
     return notes
-
-
-def _total_text(total: Expression) -> str:
-    """Write a conserved total, without the brackets that only record the order of its sums and products."""
-    match total:
-        case Apply("+", terms):
-            return " + ".join(map(_total_text, terms)).replace("+ -", "- ")
-        case Apply("*", factors) if not any(isinstance(each, Apply) and each.operation in "+-" for each in factors):
-            return re.sub(r"^-1\*", "-", "*".join(map(_total_text, factors)))
-    return format_expression(total)
 
 
 def state_names(model: Model, indices: Iterable[int]) -> list[str]:

@@ -13,10 +13,12 @@ from jobs.spec.populations import is_inferred
 from kernels.equilibria.system import System
 from kernels.errors import InputError
 from kernels.models.arithmetic import evaluate
+from kernels.models.assignments import with_assigned, with_changes
 from kernels.models.model import EquationModel, Model
 from kernels.models.populations import infer_populations
 from kernels.models.printer import format_expression
 from kernels.models.tables import with_populations
+from kernels.models.threshold_tables import check_diffusion
 
 Values = Mapping[str, float | str]
 
@@ -30,6 +32,10 @@ class Cell:
 
     def start(self, system: System) -> np.ndarray:
         return np.array([self.values[name] for name in system.model.states], float)
+
+    def varying(self, name: str, values: Any) -> dict[str, Any]:
+        """The cell's values with others for one name, which any initial assignments follow."""
+        return with_changes(self.model, self.values, {name: values})
 
     def heading(self, *varied: str) -> dict[str, Any]:
         """The entries that begin a report: the model, the parameters that are held fixed, and the start."""
@@ -49,10 +55,12 @@ def checked_cell(model: Model, *given: Values | None) -> Cell:
         values[name] = as_number(written, name)
         if name in model.ranges and not model.ranges[name].contains(values[name]):
             raise InputError(f"{name} cannot be {values[name]:.12g}: {model.range_rule(name)}.")
+    values |= with_assigned(model, {name: values[name] for some in given for name in some or ()})
     for delay in model.delays if isinstance(model, EquationModel) else ():
         if not (lag := evaluate(delay.lag, values)) >= 0:
             raise InputError(f"The delay {format_expression(delay.lag)} comes to {lag:g}, but must be 0 or more.")
     check_start(model, values, model.name)
+    check_diffusion(model, values, model.name)
     return Cell(model, values)
 
 

@@ -19,7 +19,8 @@ from kernels.equilibria.system import System
 from kernels.errors import InputError
 from kernels.models.model import EquationModel, Model
 from kernels.models.populations import non_negative_states
-from kernels.outcome import Failure, Regime
+from kernels.outcome import KAPLAN_YORKE, LYAPUNOV, Failure, Regime
+from kernels.settings import Measures, Settings
 from sweep.analysis.entries import (
     STEADY,
     all_states,
@@ -32,6 +33,7 @@ from sweep.analysis.entries import (
 from sweep.analysis.inputs import Cell, Values, as_number, checked_cell
 from sweep.analysis.periodic import NO_PERIOD_MAP, periodic_orbits
 from sweep.analysis.portrait import portrait_of
+from sweep.analysis.thresholds import threshold_entries
 from sweep.analysis.timed_portrait import timed_orbits, timed_portrait
 from sweep.analysis.timing import Timing, timing_of
 from sweep.formatting import Record, assignments, named_bits, plain, valued
@@ -61,22 +63,28 @@ _VERDICTS = {
 }
 
 
-def inspect_cell(cell: Cell, portrait: bool, starts: Sequence[Values] | None, time: float | None) -> Record:
+def inspect_cell(
+    cell: Cell, portrait: bool, starts: Sequence[Values] | None, time: float | None, spectrum: bool = True
+) -> Record:
     """Analyse a cell. With `portrait`, add nullclines and the orbits from its own start and `starts`, for `time`."""
     others = None if starts is None else [_start(cell, start) for start in starts]
     if time is not None and not (time := as_number(time, "time")) > 0:
         raise InputError(f"time is {time:g}, but must be above 0.")
-    timing, attractor = timing_of(cell), _attractor(cell)
+    timing, attractor = timing_of(cell), _attractor(cell, spectrum)
+    notes: list[str] = []
     report: Record = cell.heading() | {"attractor": attractor}
     if timing.period < np.inf:
         report |= _inspect_periodic(cell, timing, attractor)
-        report |= {"portrait": timed_portrait(cell, timing, attractor, others, time)} if portrait else {}
+        report |= {"portrait": timed_portrait(cell, timing, attractor, others, time, notes)} if portrait else {}
     else:
-        report |= _inspect_flow(timing.final, attractor, portrait, others, time)
+        report |= _inspect_flow(timing.final, attractor, portrait, others, time, notes)
         if portrait and timing.onset:  # the orbits that the user asked for go through the changes
             duration = time or timing.onset + report["portrait"]["orbits"][0]["time"][-1]
-            report["portrait"]["orbits"][: 1 + len(others or ())] = timed_orbits([cell, *(others or ())], duration)
-    return plain(report | {"notes": timing.notes + report["notes"]})
+            report["portrait"]["orbits"][: 1 + len(others or ())] = timed_orbits(
+                [cell, *(others or ())], duration, notes
+            )
+    report |= threshold_entries(cell, attractor, report["equilibria"])
+    return plain(report | {"notes": timing.notes + report["notes"] + list(dict.fromkeys(notes))})
 
 
 def _inspect_periodic(cell: Cell, timing: Timing, attractor: Record) -> Record:
@@ -85,7 +93,7 @@ def _inspect_periodic(cell: Cell, timing: Timing, attractor: Record) -> Record:
 
 
 def _inspect_flow(
-    cell: Cell, attractor: Record, portrait: bool, others: list[Cell] | None, time: float | None
+    cell: Cell, attractor: Record, portrait: bool, others: list[Cell] | None, time: float | None, cut_short: list[str]
 ) -> Record:
     system = reduced_system(cell.model, cell.values)
     parameters, (sliding, unsought) = system.parameters(cell.values), sliding_systems(system)
@@ -106,7 +114,7 @@ def _inspect_flow(
             verdict = Persistence(None, "cumulative_falls")
         report["persistence"] = _persistence(system, verdict)
     if portrait:
-        report["portrait"] = portrait_of(cell, system, roots, attractor, others, time)
+        report["portrait"] = portrait_of(cell, system, roots, attractor, others, time, cut_short)
     return report
 
 
@@ -116,8 +124,10 @@ def _start(cell: Cell, start: Values) -> Cell:
     return checked_cell(cell.model, cell.values, start)
 
 
-def _attractor(cell: Cell) -> Record:
-    model, outcome = cell.model, classify(cell.model, {name: [value] for name, value in cell.values.items()})
+def _attractor(cell: Cell, spectrum: bool) -> Record:
+    model, settings = cell.model, Settings(measures=Measures(spectrum=spectrum))
+    outcome = classify(model, {name: [value] for name, value in cell.values.items()}, settings)
+    is_measured = LYAPUNOV in outcome.measured and not np.isnan(outcome.measured[LYAPUNOV]).all()
     regime, survivors = Regime(outcome.regime[0]), int(outcome.survivors[0])
     return {
         "regime": regime.name,
@@ -125,6 +135,8 @@ def _attractor(cell: Cell) -> Record:
         "survivor_names": None if regime in NO_ATTRACTOR else named_bits(model.populations, survivors),
         "period": outcome.period[0],
         "exponent": outcome.exponent[0],
+        "lyapunov": outcome.measured[LYAPUNOV][:, 0] if is_measured else None,
+        "kaplan_yorke": outcome.measured[KAPLAN_YORKE][0] if is_measured else None,
         "min": by_state(model, outcome.minimum[:, 0]),
         "max": by_state(model, outcome.maximum[:, 0]),
         "mean": by_state(model, outcome.mean[:, 0]),

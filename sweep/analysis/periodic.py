@@ -4,11 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from kernels.continuation.steady import ParameterRange
 from kernels.models.model import MAP, Model
-from kernels.stroboscopic.branches import Branch, Event, follow_orbits
+from kernels.stroboscopic.branches import MAX_DOUBLED, Branch, Event, follow_orbits
 from kernels.stroboscopic.orbits import PeriodicOrbit, find_orbits
 from kernels.stroboscopic.period_map import PeriodMap
-from sweep.analysis.entries import STEADY, stall_notes, steady_name
+from sweep.analysis.entries import CYCLE_ENDS, STEADY, stall_notes, steady_name
 from sweep.analysis.timing import Timing
 from sweep.formatting import Record
 
@@ -20,7 +21,6 @@ NO_PERIOD_MAP = (
 _STEADY_TYPES = {"flip": "period_doubling", "invasion": "transcritical"}
 _CYCLE_TYPES = _STEADY_TYPES | {"fold": "cycle_fold", "invasion": "cycle_transcritical"}
 _CYCLE_TYPES |= dict.fromkeys(("transcritical", "pitchfork"), "cycle_branch_point")
-_ENDS = {"halving": "period_doubling"}
 
 
 def periodic_orbits(model: Model, timing: Timing, attractor: Record) -> Record:
@@ -42,7 +42,8 @@ def periodic_orbits(model: Model, timing: Timing, attractor: Record) -> Record:
 
 def periodic_branches(model: Model, timing: Timing, name: str, low: float, high: float, cycles: bool) -> Record:
     """The `points`, `branches` of steady states, families of `cycles` and `notes` of a bifurcation diagram."""
-    found, is_cut_short = follow_orbits(PeriodMap(timing.final.model, timing.final.values, name), low, high, cycles)
+    period_map = PeriodMap(timing.final.model, timing.final.values, [name])
+    found, is_cut_short = follow_orbits(period_map, ParameterRange(0, low, high), MAX_DOUBLED if cycles else 1)
     report: Record = {"points": [], "branches": [], "cycles": [], "notes": []}
     for branch in found:
         is_steady = all(orbit.is_still for orbit in branch.orbits)
@@ -56,7 +57,12 @@ def periodic_branches(model: Model, timing: Timing, name: str, low: float, high:
     return report
 
 
-def _named(model: Model, orbits: Sequence[PeriodicOrbit], part: str) -> dict[str, np.ndarray]:
+def point_type(kind: str, is_steady: bool) -> str:
+    """The name that a report gives to the kind of an `Event`."""
+    return (_STEADY_TYPES if is_steady else _CYCLE_TYPES).get(kind, kind)
+
+
+def states_of(model: Model, orbits: Sequence[PeriodicOrbit], part: str) -> dict[str, np.ndarray]:
     """A part of each orbit's `Image`, by state. A tally has NaN, and an angle is given in its first turn."""
     states, found = orbits[0].problem.map.model.states, {}
     for name in model.states:
@@ -74,16 +80,16 @@ def _named(model: Model, orbits: Sequence[PeriodicOrbit], part: str) -> dict[str
 
 
 def _of_one(model: Model, orbit: PeriodicOrbit, part: str) -> dict[str, float]:
-    return {name: values[0] for name, values in _named(model, [orbit], part).items()}
+    return {name: values[0] for name, values in states_of(model, [orbit], part).items()}
 
 
-def _names(model: Model, orbit: PeriodicOrbit, rows: Sequence[int] | np.ndarray) -> list[str]:
+def names_of(model: Model, orbit: PeriodicOrbit, rows: Sequence[int] | np.ndarray) -> list[str]:
     states = orbit.problem.map.model.states
     return [states[row] for row in rows if states[row] in model.states]
 
 
 def _steady_name(model: Model, orbit: PeriodicOrbit) -> str:
-    return steady_name(model, map(model.states.index, _names(model, orbit, orbit.absent)))
+    return steady_name(model, map(model.states.index, names_of(model, orbit, orbit.absent)))
 
 
 def _exponent(orbit: PeriodicOrbit) -> float:
@@ -94,11 +100,13 @@ def _exponent(orbit: PeriodicOrbit) -> float:
 def _entry(model: Model, orbit: PeriodicOrbit, attractor: Record) -> Record:
     time, multipliers = float(orbit.image.time), orbit.multipliers
     low, high = (_of_one(model, orbit, part) for part in ("low", "high"))
-    rates = {name: np.log(factor) / time for group, factor in orbit.invasions() for name in _names(model, orbit, group)}
+    rates = {
+        name: np.log(factor) / time for group, factor in orbit.invasions() for name in names_of(model, orbit, group)
+    }
     entry = {
         "name": _steady_name(model, orbit) if orbit.is_still else "cycle",
         "state": _of_one(model, orbit, "end"),
-        "absent": _names(model, orbit, orbit.absent),
+        "absent": names_of(model, orbit, orbit.absent),
         "type": _type(multipliers),
         "stable": orbit.is_stable,
         "reached": _is_reached(low, high, None if orbit.is_still else time, attractor),
@@ -134,9 +142,9 @@ def _steady_branch(model: Model, branch: Branch) -> Record:
     orbits, middle = branch.orbits, branch.orbits[len(branch.orbits) // 2]
     return {
         "name": _steady_name(model, middle),
-        "absent": _names(model, middle, middle.absent),
+        "absent": names_of(model, middle, middle.absent),
         "value": [each.values[-1] for each in orbits],
-        "state": _named(model, orbits, "end"),
+        "state": states_of(model, orbits, "end"),
         "stable": [each.is_stable for each in orbits],
         "ends": branch.ends,
         "on_switch": False,
@@ -147,15 +155,15 @@ def _family(model: Model, branch: Branch) -> Record:
     orbits, middle = branch.orbits, branch.orbits[len(branch.orbits) // 2]
     return {
         "method": "continuation",
-        "absent": _names(model, middle, middle.absent),
+        "absent": names_of(model, middle, middle.absent),
         "value": [each.values[-1] for each in orbits],
         "period": [float(f"{each.image.time:.11g}") for each in orbits],
-        "min": _named(model, orbits, "low"),
-        "max": _named(model, orbits, "high"),
+        "min": states_of(model, orbits, "low"),
+        "max": states_of(model, orbits, "high"),
         "stable": [each.is_stable for each in orbits],
         "exponent": list(map(_exponent, orbits)),
         "multipliers": [each.multipliers for each in orbits],
-        "ends": [(_ENDS | {"boundary": "cycle_transcritical"}).get(end, end) for end in branch.ends],
+        "ends": [CYCLE_ENDS.get(end, end) for end in branch.ends],
     }
 
 
@@ -165,7 +173,7 @@ def _point(model: Model, branch: Branch, event: Event, is_steady: bool) -> Recor
     below, above = sorted((branch.orbits[row - 1], branch.orbits[row + 1]), key=lambda each: each.values[-1])
     is_switch = event.kind != "fold" and below.is_stable != above.is_stable
     point = {
-        "type": (_STEADY_TYPES if is_steady else _CYCLE_TYPES).get(event.kind, event.kind),
+        "type": point_type(event.kind, is_steady),
         "value": orbit.values[-1],
         "state": _of_one(model, orbit, "end"),
         "on": _steady_name(model, orbit) if is_steady else "cycle",
@@ -175,4 +183,4 @@ def _point(model: Model, branch: Branch, event: Event, is_steady: bool) -> Recor
     if not is_steady:
         extremes = {"min": _of_one(model, orbit, "low"), "max": _of_one(model, orbit, "high")}
         point |= {"period": float(f"{orbit.image.time:.11g}"), **extremes}
-    return point | ({"invaders": _names(model, orbit, event.invaders)} if event.invaders else {})
+    return point | ({"invaders": names_of(model, orbit, event.invaders)} if event.invaders else {})

@@ -4,19 +4,19 @@ import numpy as np
 from contourpy import contour_generator
 
 from kernels.equilibria.faces import Face, sizes
-from kernels.equilibria.orbits import face_of, simulate, slow_time
+from kernels.equilibria.orbits import slow_time
 from kernels.equilibria.search import Root
-from kernels.equilibria.singular import unbounded_growth
 from kernels.equilibria.system import TRACE, System
-from kernels.models.model import EquationModel
-from kernels.structure.switches import WIDTH, layer_units, regularised
+from kernels.orbits.sampling import orbit_from
+from kernels.orbits.series import Request
 from sweep.analysis.entries import all_states, by_state
 from sweep.analysis.inputs import Cell
+from sweep.analysis.simulating import notes_on, wrapped
 from sweep.formatting import Record
 
-MAIN_STEPS, OTHER_STEPS = 8000, 800
+MAX_STEPS, SKETCH_STEPS = 50_000_000, 200_000
+MAX_POINTS, SKETCH_POINTS = 100_000, 2000
 GRID = 161
-LAYER = 1e-4  # relative width over which a jump is smoothed: thinner than a drawn line, yet the solver finds it
 # The starts of the further orbits, as fractions of the window along each of three states.
 _SHARES = np.array([[0.9, 0.85, 0.3], [0.12, 0.6, 0.85], [0.88, 0.1, 0.7], [0.15, 0.08, 0.15]])
 
@@ -31,15 +31,16 @@ def portrait_of(
     attractor: Record,
     starts: list[Cell] | None,
     time: float | None,
+    notes: list[str],
 ) -> Record:
     """Compute the orbits, the window and the nullclines or phase line of a portrait.
 
     The result's `states` are those of the phase space. Its orbits and window also have the cumulative states.
     """
     time, parameters = time or _time_to_settle(attractor, slow_time(roots)), system.parameters(cell.values)
-    whole, values = _drawn_system(cell, system)
+    whole = system if system.size == len(cell.model.states) else System(cell.model)
     own = [cell.model.states.index(name) for name in system.model.states]
-    orbits = [_follow(whole, each.start(whole), values, time, MAIN_STEPS, 1e-7) for each in [cell, *(starts or ())]]
+    orbits = [drawn_orbit(each, time, notes) for each in [cell, *(starts or ())]]
     fixed = np.tile(cell.start(whole), (len(roots), 1))
     fixed[:, own] = np.reshape([root.state[: system.size] for root in roots], (len(roots), system.size))
     escapes = attractor["regime"] == "diverged"
@@ -47,9 +48,8 @@ def portrait_of(
     if starts is None and system.size > 1:
         shares = _SHARES[: 4 if system.size == 2 else 2, np.arange(system.size) % 3]
         for state in Face(system).onto_level(window[0, own] + shares * np.ptp(window[:, own], axis=0), parameters):
-            start = cell.start(whole)
-            start[own] = state
-            orbits.append(_follow(whole, start, values, time, OTHER_STEPS, 1e-5))
+            start = dict(zip(system.model.states, state.tolist(), strict=True))
+            orbits.append(drawn_orbit(Cell(cell.model, {**cell.values, **start}), time))
         # The window grows to hold these too, but only so far, as one of them may escape.
         slack = np.ptp(window, axis=0)
         window = np.clip(_window(whole, orbits, fixed, escapes), window[0] - slack, window[1] + slack)
@@ -67,16 +67,18 @@ def portrait_of(
     return portrait
 
 
-def _drawn_system(cell: Cell, system: System) -> tuple[System, np.ndarray]:
-    """The whole model and its parameters. Each jump is spread over a thin layer, so that an orbit can slide."""
-    model = regularised(cell.model) if isinstance(cell.model, EquationModel) else cell.model
-    if model is cell.model:
-        whole = system if system.size == len(model.states) else System(model)
-        return whole, whole.parameters(cell.values)
-    assert isinstance(cell.model, EquationModel)
-    units = {name: float(unit) for name, unit in layer_units(cell.model, cell.values).items()}
-    whole = System(model)
-    return whole, whole.parameters({**model.parameters, **cell.values, **units, WIDTH: LAYER})
+def drawn_orbit(cell: Cell, time: float, notes: list[str] | None = None) -> Series:
+    """The whole of an orbit, with anything that cuts it short in `notes`. Without those it is only a rough sketch."""
+    request, most = (
+        (Request(time, 1e-6, SKETCH_STEPS), SKETCH_POINTS)
+        if notes is None
+        else (Request(time, 1e-9, MAX_STEPS), MAX_POINTS)
+    )
+    series = orbit_from(cell.model, cell.values, request, 0.0, most)
+    if notes is not None:
+        notes += notes_on(series, "An orbit of the portrait")
+    kept = (np.abs(series.states) < 1e30).all(axis=1) | (series.times == 0)
+    return series.times[kept], wrapped(cell.model, series.states[kept])
 
 
 def _time_to_settle(attractor: Record, usual: float) -> float:
@@ -90,23 +92,6 @@ def _time_to_settle(attractor: Record, usual: float) -> float:
     if attractor["regime"] == "chaos":
         return float(40 / exponent)
     return float(np.clip(settling, 20 * usual, 1000 * usual)) if settling else 100 * usual
-
-
-def _follow(system: System, start: np.ndarray, parameters: np.ndarray, time: float, steps: int, rtol: float) -> Series:
-    """Simulate an orbit. If a population reaches 0 in finite time, which stops the solver, go on without it."""
-    orbit = simulate(system, start, parameters, time, steps, rtol)
-    times = orbit.sample_times(int(np.clip(3 * len(orbit.times), 400, 8000)))
-    states = orbit.states(times)
-    last = states[-1]
-    gone = system.populations & (last > 0) & (last < 1e-9 * states.max(axis=0))
-    if not (gone.any() and times[-1] < time and len(orbit.pieces) < steps):
-        return times, states
-    face = Face(system, np.flatnonzero(gone))
-    gone &= unbounded_growth(face, np.where(last == 0, TRACE, last)[None], parameters)[0] < 0
-    if not gone.any() or (face_of(system, np.where(gone, 0.0, last), parameters).size >= orbit.face.size):
-        return times, states
-    later, rest = _follow(system, np.where(gone, 0.0, last), parameters, time - times[-1], steps, rtol)
-    return np.append(times[:-1], times[-1] + later), np.concatenate([states[:-1], rest])
 
 
 def _window(system: System, orbits: list[Series], steady: np.ndarray, escapes: bool) -> np.ndarray:

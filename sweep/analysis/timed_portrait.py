@@ -1,12 +1,14 @@
 """The numbers behind the portrait of a map, or of a flow that depends on the time."""
 
+import math
+
 import numpy as np
 
 from kernels.models.model import MAP, Model
 from kernels.stroboscopic.period_map import PeriodMap
-from kernels.stroboscopic.series import Series, time_series
 from sweep.analysis.entries import by_state
 from sweep.analysis.inputs import Cell
+from sweep.analysis.portrait import drawn_orbit
 from sweep.analysis.timing import Timing
 from sweep.formatting import Record
 
@@ -16,12 +18,13 @@ FLOW_PERIODS, GENERATIONS = (6, 100, 60), (30, 400, 2000)
 
 
 def timed_portrait(
-    cell: Cell, timing: Timing, attractor: Record, starts: list[Cell] | None, time: float | None
+    cell: Cell, timing: Timing, attractor: Record, starts: list[Cell] | None, time: float | None, notes: list[str]
 ) -> Record:
     """As `portrait_of`. There are no nullclines, and the phase line of one state is its change in one period."""
     model, is_map = cell.model, cell.model.kind == MAP
     time = time or timing.onset + timing.period * _periods_to_settle(attractor, timing.period, is_map)
-    orbits = timed_orbits([cell, *(starts or ())], time)
+    time = math.ceil(time) if is_map else time
+    orbits = timed_orbits([cell, *(starts or ())], time, notes)
     seen = np.array([np.concatenate([each["state"][name] for each in orbits]) for name in model.states])
     low, high = (
         np.where(np.isin(model.states, model.populations), 0.0, np.nanmin(seen, axis=1)),
@@ -35,17 +38,9 @@ def timed_portrait(
     return portrait
 
 
-def timed_orbits(cells: list[Cell], time: float) -> list[Record]:
-    model = cells[0].model
-    found = (_wrapped(model, each) for each in time_series(model, [cell.values for cell in cells], time))
-    return [{"time": times, "state": by_state(model, states)} for times, states in found]
-
-
-def _wrapped(model: Model, series: Series) -> Series:
-    times, states = series
-    for name, turn in model.angles.items():
-        states[:, model.states.index(name)] %= turn
-    return times, states
+def timed_orbits(cells: list[Cell], time: float, notes: list[str]) -> list[Record]:
+    found = (drawn_orbit(cell, time, notes) for cell in cells)
+    return [{"time": times, "state": by_state(cells[0].model, states)} for times, states in found]
 
 
 def _periods_to_settle(attractor: Record, period: float, is_map: bool) -> int:

@@ -14,14 +14,17 @@ from sweep.maps.output import checked_picture
 from sweep.maps.selection import Choice
 from sweep.maps.source import MapSource, load_map
 from sweep.maps.view import choose_view
+from sweep.progress import interactive
 from sweep.results.branch import BranchReport
 from sweep.results.curves import CurvesReport
 from sweep.results.harvest import HarvestMapReport, HarvestReport
 from sweep.results.inspect import InspectReport
 
 FilePath = str | os.PathLike[str]
+CURVES_SECONDS = 300
 
 
+@interactive
 def inspect(
     model: ModelSource,
     /,
@@ -31,6 +34,7 @@ def inspect(
     portrait: bool = False,
     starts: Sequence[Values] | None = None,
     time: float | None = None,
+    spectrum: bool = True,
     **more: float,
 ) -> InspectReport:
     """Find the attractor that the start reaches, every feasible equilibrium, and whether the populations persist.
@@ -43,6 +47,7 @@ def inspect(
         starts: The starts of the portrait's further orbits, such as `[{"x": 0.8, "y": 0.8}]`. By default a few are
             spread over the picture.
         time: How long to follow the portrait's orbits. By default it is long enough to reach the attractor.
+        spectrum: Whether to measure every Lyapunov exponent of the attractor.
         **more: Values of parameters, and starts of states, in place of the model's own.
 
     Returns:
@@ -58,8 +63,10 @@ def inspect(
     """
     from sweep.analysis.inspecting import inspect_cell
 
+    if not isinstance(spectrum, bool):  # a parameter of that name
+        spectrum, more["spectrum"] = True, spectrum
     picture, cell = checked_picture(plot), checked_cell(model_for(model, values, more, *(starts or ())), values, more)
-    report = InspectReport(inspect_cell(cell, portrait or bool(picture), starts, time), cell.model)
+    report = InspectReport(inspect_cell(cell, portrait or bool(picture), starts, time, spectrum), cell.model)
     if picture:
         report.plot(output=picture)
     if not portrait:
@@ -67,6 +74,7 @@ def inspect(
     return report
 
 
+@interactive
 def branch(
     model: ModelSource,
     /,
@@ -113,6 +121,7 @@ def branch(
     return report
 
 
+@interactive
 def curves(
     source: MapSource,
     /,
@@ -122,9 +131,10 @@ def curves(
     y: str | None = None,
     model: ModelSource | None = None,
     store: bool = True,
+    time_limit: float | None = CURVES_SECONDS,
     **choices: Choice,
 ) -> CurvesReport:
-    """Follow bifurcation curves across a map, and find the boundaries between its regimes that none explains.
+    """Follow the bifurcations of steady states and cycles across a map, and find the boundaries that none explains.
 
     The planes are those that `sweep.plot` draws for the same `x`, `y` and choices.
 
@@ -136,6 +146,7 @@ def curves(
         model: The model, if it is a Python function, which a map cannot hold.
         store: Whether to keep the curves with the map, so that `sweep.plot` draws them from then on. They are stored
             only if `source` is a path.
+        time_limit: The seconds after which the search stops and keeps what it has found, or None for no limit.
         **choices: Values and ranges of axes, as in `sweep.query`.
 
     Returns:
@@ -153,9 +164,11 @@ def curves(
 
     stored = load_map(source)
     view = choose_view(stored, {**(at or {}), **choices}, x, y)
-    return CurvesReport(follow_curves(stored, view, model, store and isinstance(source, str | os.PathLike)))
+    is_stored = store and isinstance(source, str | os.PathLike)
+    return CurvesReport(follow_curves(stored, view, model, is_stored, time_limit))
 
 
+@interactive
 def harvest(
     model: ModelSource,
     /,
@@ -195,6 +208,7 @@ def harvest(
     return HarvestReport(harvest_steady_states(economy, checked_cell(economy.model, values, more), discount))
 
 
+@interactive
 def harvest_map(
     source: MapSource,
     /,

@@ -1,19 +1,21 @@
 """`sweep.plot`: a map as an atlas."""
 
+import io
 import os
+import re
 from collections.abc import Collection, Mapping
 from typing import Any, BinaryIO
 
 from kernels.errors import InputError
 from sweep.figures.atlas.figure import draw_atlas
-from sweep.figures.canvas import FORMATS, Canvas, holds_axes
+from sweep.figures.canvas import Canvas, holds_axes
+from sweep.figures.look import Size, Style
+from sweep.figures.saving import FORMATS
 from sweep.maps.curves import Curves, stored_curves
 from sweep.maps.output import checked_picture
 from sweep.maps.selection import Choice
 from sweep.maps.source import MapSource, load_map
 from sweep.maps.view import choose_view
-
-MIN_DPI, MAX_DPI = 50, 1200
 
 
 def plot(
@@ -31,6 +33,9 @@ def plot(
     dpi: int = 300,
     format: str = "png",
     curves: bool | Curves = True,
+    size: Size | None = None,
+    style: Style | None = None,
+    data: str | os.PathLike[str] | None = None,
     **choices: Choice,
 ) -> Any:
     """Draw a map as an atlas of its regimes, or colour it by one of its variables.
@@ -53,6 +58,11 @@ def plot(
         format: The format for a stream: `png`, `svg` or `pdf`. A file's ending names its own.
         curves: Whether to draw the bifurcation curves that are stored with the map, or a report of `sweep.curves` to
             draw instead.
+        size: The size on the page: a width such as `"85mm"`, a width and height such as `"85x60mm"`, or `"1col"`,
+            `"1.5col"` or `"2col"` for 90, 140 or 190 mm. Plain numbers are millimetres.
+        style: A Matplotlib style: its name, a `.mplstyle` file or a dict of settings.
+        data: A `.csv` file in which to save the numbers that are drawn. If the map has an axis called `size`, `style`
+            or `data`, a value or range there chooses its cells.
         **choices: Values and ranges of axes, as in `sweep.query`.
 
     Returns:
@@ -72,21 +82,34 @@ def plot(
         ```
     """
     picture = checked_picture(output) if isinstance(output, str | os.PathLike) else output
-    _check_options("png" if isinstance(output, str | os.PathLike) else format, dpi, x, y)
+    _check_options("png" if isinstance(output, str | os.PathLike) else format, x, y)
     stored, logs = load_map(source), {log} if isinstance(log, str) else set(log)
     if ax is not None and "ax" in stored.layout.coordinates and not holds_axes(ax):
         ax, choices["ax"] = None, ax
-    canvas, view = Canvas(ax), choose_view(stored, {**(at or {}), **choices}, x, y, logs - {field})
+    page: dict[str, Any] = {"size": size, "style": style, "data": data}
+    # These keywords chose cells in the first release, and still do.
+    choices |= {
+        name: page.pop(name) for name in list(page) if name in stored.layout.coordinates and _is_choice(page[name])
+    }
+    view = choose_view(stored, {**(at or {}), **choices}, x, y, logs - {field})
     drawn = stored_curves(stored) if curves is True else curves or None
-    draw_atlas(canvas, stored, view, title, dpi, drawn, field, field in logs)
-    return canvas.finish(picture, format, dpi)
+    with Canvas(ax, dpi=dpi, **page) as canvas:
+        draw_atlas(canvas, stored, view, title, dpi, drawn, field, field in logs)
+        return canvas.finish(picture, format)
 
 
-def _check_options(format: str, dpi: int, x: object, y: object) -> None:
+def _is_choice(given: object) -> bool:
+    """Whether it is a value or a range, and neither a size with its unit, nor a style, nor a file."""
+    return not (
+        given is None
+        or isinstance(given, Mapping | os.PathLike | io.IOBase)
+        or re.search("[a-df-z]", str(given) * isinstance(given, str))
+    )
+
+
+def _check_options(format: str, x: object, y: object) -> None:
     if format not in FORMATS:
         raise InputError(f"format is {format}, but must be one of {', '.join(FORMATS)}.")
-    if not MIN_DPI <= dpi <= MAX_DPI:
-        raise InputError(f"dpi is {dpi}, but must lie between {MIN_DPI} and {MAX_DPI}.")
     for option, name in (("x", x), ("y", y)):
         if not isinstance(name, str | None):
             raise InputError(f'{option} names the axis to draw. To fix a value, write at={{"{option}": {name!r}}}.')

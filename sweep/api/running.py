@@ -16,6 +16,7 @@ from jobs.compute.summary import Summary
 from jobs.execute.resources import Resources
 from jobs.execute.runner import retry_map, run_plan
 from jobs.spec.job import Axis, Job, JobSource, Refine, Solver, Starts
+from jobs.spec.samples import Samples
 from jobs.store.locations import locate
 from jobs.store.tiles import count_tiles
 from kernels.errors import InputError
@@ -25,7 +26,7 @@ from sweep.results.jobs import CheckReport
 if TYPE_CHECKING:
     import xarray as xr
 
-__all__ = ["Axis", "Job", "Refine", "Solver", "Starts", "check", "retry", "run"]
+__all__ = ["Axis", "Job", "Refine", "Samples", "Solver", "Starts", "check", "retry", "run"]
 
 MapPath = str | os.PathLike[str]
 

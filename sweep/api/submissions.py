@@ -5,10 +5,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from jobs.compute.plan import Plan
-from jobs.spec.job import Job, job_from_table
+from jobs.spec.job import MEASURES, Job, job_from_table
 from jobs.spec.populations import marked_if_inferred
 from kernels.errors import InputError, suggestion
 from kernels.models.catalog import catalog_names
+from kernels.models.file import is_model_text
 from kernels.models.formats import INLINE_FORMATS
 
 _NUMBERS = {"type": "object", "additionalProperties": {"type": "number"}}
@@ -26,7 +27,7 @@ _SPACED = {
 }
 JOB_SCHEMA = {
     "type": "object",
-    "description": "The structure of a job file. It has either axes or points.",
+    "description": "The structure of a job file. It has axes, points or samples.",
     "required": ["model"],
     "additionalProperties": False,
     "properties": {
@@ -41,7 +42,8 @@ JOB_SCHEMA = {
         "initial": _NUMBERS,
         "axes": {"type": "object", "additionalProperties": {"anyOf": [_SPACED, _LIST]}},
         "points": {"type": "object", "additionalProperties": {"type": "array"}, "description": "Columns by name"},
-        **{table: {"type": "object"} for table in ("starts", "refine", "solver")},
+        "measure": {"type": "array", "items": {"enum": list(MEASURES)}},
+        **{table: {"type": "object"} for table in ("samples", "starts", "refine", "solver")},
     },
     "examples": [{"model": "holling2-harvest", "axes": {"w1": {"start": 0.05, "stop": 0.4, "num": 8}, "w3": [0.75]}}],
 }
@@ -51,7 +53,7 @@ def received_job(table: Any) -> Job:
     """Validate the job in a request. Nothing in it is ever opened as a path or a URL."""
     if not isinstance(table, Mapping):
         raise InputError('The request must be a JSON object, such as {"model": "holling2-harvest", "axes": {...}}.')
-    if isinstance(model := table.get("model"), str) and model not in catalog_names():
+    if isinstance(model := table.get("model"), str) and model not in catalog_names() and not is_model_text(model):
         raise InputError(
             f"job: model {model[:80]} is not in the catalog. {suggestion(model[:80], catalog_names())} The service "
             "opens no file or URL: send your own model as a table, as `sweep submit` does."
@@ -76,6 +78,8 @@ def standalone_job(plan: Plan) -> dict[str, Any]:
         )
     table = {key: value for key, value in plan.layout.job.items() if value}
     table["model"] = marked_if_inferred(table["model"], plan.model)
-    if plan.layout.has_points:
+    if "samples" in table:  # their seed gives the points again
+        del table["points"]
+    elif plan.layout.has_points:
         table["points"] = {title: column.tolist() for title, column in {**plan.inputs, **plan.extras}.items()}
     return table

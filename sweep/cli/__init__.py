@@ -9,39 +9,44 @@ import sys
 
 import typer
 
-from sweep.cli import about, analysis, maps, models, running, service, serving
+from sweep.cli import about, analysis, maps, models, orbits, running, service, serving
 from sweep.cli.common import reporting_errors
 
 app = typer.Typer(
     help="Map the long-term behaviour of a model across its parameters.",
-    epilog="Example: sweep run job.toml -o map.zarr --plot atlas.png",
+    epilog="Example: sweep atlas model.txt K=0.5:6 d=0.05:0.6",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,  # help and errors quote TOML tables and users' text, where brackets are not markup
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (
-    running.run,
-    running.check,
-    running.retry,
-    models.models,
-    maps.info,
-    maps.query,
-    maps.plot,
-    maps.export,
-    analysis.inspect,
-    analysis.branch,
-    analysis.curves,
-    analysis.harvest,
-    serving.serve,
-    service.submit,
-    service.status,
-    service.cancel,
-    service.fetch,
-    about.doctor,
-):
-    app.command()(reporting_errors(command))
+# Each command, with what it says that it is doing if it takes long. A service is meant to.
+for command, doing in {
+    running.atlas: "Preparing the map",
+    running.run: "Preparing the map",
+    running.check: "Timing a sample of cells",
+    running.retry: "Preparing the map",
+    models.models: "Reading the model",
+    maps.info: "Reading the map",
+    maps.query: "Reading the map",
+    maps.plot: "Drawing",
+    maps.export: "Exporting",
+    orbits.simulate: "Preparing the orbit",
+    orbits.diagram: "Preparing the diagram",
+    analysis.inspect: "Inspecting",
+    analysis.branch: "Following branches",
+    analysis.curves: "Following curves",
+    analysis.harvest: "Working out the rent",
+    analysis.sensitivity: "Working out sensitivities",
+    serving.serve: None,
+    service.submit: "Waiting for the service",
+    service.status: "Waiting for the service",
+    service.cancel: "Waiting for the service",
+    service.fetch: "Fetching the map",
+    about.doctor: "Checking this machine",
+}.items():
+    app.command()(reporting_errors(command, doing))  # type: ignore[arg-type]
 app.callback()(about.options)
 
 

@@ -6,12 +6,14 @@ import os
 import sys
 import warnings
 from collections.abc import Callable, Iterable
+from contextlib import nullcontext
 from typing import Annotated, Any
 
 import typer
 
 from kernels.errors import InputError
 from sweep.formatting import plain
+from sweep.progress import clear_line, showing_tasks
 
 JsonOption = Annotated[bool, typer.Option("--json", help="Print only JSON on standard output.")]
 
@@ -33,11 +35,13 @@ def by_name(pairs: Iterable[str] | None, *, takes_ranges: bool = False) -> dict[
 
 def print_json(report: Any) -> None:
     """Print strict JSON, in which NaN and infinity are null."""
+    clear_line()
     print(json.dumps(plain(report), indent=2, allow_nan=False, default=os.fspath))
 
 
 def show(report: Any, as_json: bool, *written: os.PathLike[str] | None) -> None:
     """Print a report as text or as JSON, and name any files that were written with it."""
+    clear_line()
     print_json(report) if as_json else print(report.to_text())
     for path in filter(None, written):
         note(f"Wrote {path}")
@@ -45,16 +49,20 @@ def show(report: Any, as_json: bool, *written: os.PathLike[str] | None) -> None:
 
 def note(message: str) -> None:
     """Tell the user something on standard error. It is plain text, so brackets in a name are never markup."""
+    clear_line()
     print(message, file=sys.stderr, flush=True)
 
 
-def reporting_errors(command: Callable[..., None]) -> Callable[..., None]:
-    """Wrap a command so that bad input exits with 2, and trouble with the machine with 1, without a traceback."""
+def reporting_errors(command: Callable[..., None], doing: str | None = None) -> Callable[..., None]:
+    """Wrap a command so that bad input exits with 2, and trouble with the machine with 1, without a traceback.
+
+    If it takes long, it says that it is `doing` this, unless its work has announced itself more exactly.
+    """
 
     @functools.wraps(command)
     def wrapped(*arguments: Any, **options: Any) -> None:
         try:
-            with warnings.catch_warnings():
+            with warnings.catch_warnings(), showing_tasks(doing) if doing else nullcontext():
                 warnings.showwarning = lambda message, *_, **__: note(f"Warning: {message}")
                 command(*arguments, **options)
         except InputError as error:

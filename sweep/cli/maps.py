@@ -7,6 +7,7 @@ import typer
 
 import sweep
 from sweep.cli.common import JsonOption, by_name, note, show
+from sweep.cli.figures import DataOption, SizeOption, StyleOption
 
 MapArgument = Annotated[str, typer.Argument(metavar="MAP", help="The path or URL of a map.", show_default=False)]
 ChoicesArgument = Annotated[
@@ -64,6 +65,9 @@ def plot(
     title: Annotated[str | None, typer.Option(help="The title, or '' for none. Default: the model.")] = None,
     dpi: Annotated[int, typer.Option(help="The resolution, in dots per inch.")] = 300,
     curves: Annotated[bool, typer.Option(help="Draw the curves that `sweep curves` stored with the map.")] = True,
+    size: SizeOption = None,
+    style: StyleOption = None,
+    data: DataOption = None,
 ) -> None:
     """Draw a map as an atlas of its regimes, or colour it by a variable.
 
@@ -73,8 +77,10 @@ def plot(
       sweep plot map.zarr -o period.pdf -x w1 -y w3 --field period m=0.4
     """
     at = by_name(choices, takes_ranges=True)
-    sweep.plot(path, output, at, x=x, y=y, field=field, log=log or (), title=title, dpi=dpi, curves=curves)
-    note(f"Wrote {output}")
+    page = {"title": title, "dpi": dpi, "size": size, "style": style, "data": data}
+    sweep.plot(path, output, at, x=x, y=y, field=field, log=log or (), curves=curves, **page)  # type: ignore[arg-type]
+    for each in filter(None, (output, data)):
+        note(f"Wrote {each}")
 
 
 def export(

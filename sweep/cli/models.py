@@ -7,7 +7,7 @@ import typer
 
 import sweep
 from kernels.errors import InputError
-from kernels.models.formats import SUFFIX_CHOICES
+from kernels.models.formats import SUFFIX_CHOICES, WRITTEN_FORMATS
 from sweep.cli.common import JsonOption, note, print_json
 
 
@@ -16,36 +16,42 @@ def models(
         str | None, typer.Argument(metavar="[NAME]", help=f"A catalog name, or a {SUFFIX_CHOICES} file.")
     ] = None,
     output: Annotated[
-        Path | None, typer.Option("--output", "-o", metavar="FILE", help="Also write the model to this .toml file.")
+        list[Path] | None,
+        typer.Option("--output", "-o", metavar="FILE", help="Also write it as .toml, .tex, .xml or .sbml. Repeatable."),
+    ] = None,
+    format: Annotated[
+        str | None, typer.Option(metavar="|".join(WRITTEN_FORMATS), help="Print the model in this format instead.")
     ] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the file if it exists.")] = False,
     as_json: JsonOption = False,
 ) -> None:
-    """List the catalog, or show a model's equations, parameters and source.
+    """List the catalog, or show what was understood of a model: its equations, populations and conserved totals.
 
-    For an XPPAUT file, this shows what was understood, and which states were taken as populations.
-
-    Example: sweep models grazer.ode -o grazer.toml
+    \b
+    Examples:
+      sweep models pasted.txt
+      sweep models BIOMD0000000005.xml -o cycle.toml -o cycle.tex
     """
-    from kernels.models.file import model_table, model_toml
+    from kernels.models.file import model_table
     from kernels.models.model import EquationModel
     from sweep.results.models import model_sections
     from sweep.results.tables import as_text
 
+    if format and as_json:
+        raise InputError("--format and --json both say what to print. Keep one.")
     if name is None:
-        if output:
-            raise InputError(f"--output writes one model. Name it: sweep models holling2-harvest -o {output}")
+        if output or format:
+            option = f"-o {output[0]}" if output else f"--format {format}"
+            raise InputError(f"{option.split()[0]} writes one model. Name it: sweep models holling2-harvest {option}")
         print_json(list(map(model_table, sweep.models().values()))) if as_json else print(sweep.models().to_text())
         return
     model = sweep.model(name)
     assert isinstance(model, EquationModel)  # a name or a file always gives equations
-    if output:
-        from sweep.maps.output import check_output, replacing
-
-        path = check_output(output, [".toml"])
-        if path.exists() and not overwrite:  # unlike a plot, a model file holds a person's edits
-            raise InputError(f"{path} already exists. Choose another name, or replace it with --overwrite.")
-        with replacing(path) as partial:
-            partial.write_text(model_toml(model), encoding="utf-8")
+    printed = sweep.write_model(model, format=format) if format else None
+    for path in output or ():
+        sweep.write_model(model, path, overwrite=overwrite)
         note(f"Wrote {path}.")
-    print_json(model_table(model)) if as_json else print(as_text(model_sections(model)))
+    if as_json:
+        print_json(model_table(model))
+    else:
+        print(printed.rstrip() if printed else as_text(model_sections(model)))

@@ -1,4 +1,4 @@
-"""The commands that compute a map: run, retry and check."""
+"""The commands that compute a map: atlas, run, retry and check."""
 
 from __future__ import annotations
 
@@ -9,9 +9,8 @@ import typer
 
 import sweep
 from jobs.allocator import keep_freed_memory
-from kernels.errors import InputError
-from sweep.cli.common import JsonOption, note, print_json, show
-from sweep.progress import noting_compilation
+from sweep.cli.common import JsonOption, by_name, note, print_json, show
+from sweep.progress import clear_line, noting_compilation
 
 if TYPE_CHECKING:
     from jobs.compute.summary import Summary
@@ -28,6 +27,45 @@ WaitOption = Annotated[
     typer.Option(metavar="SECONDS", help="How long to wait for a worker. Default: a minute, once there has been one."),
 ]
 PlotOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Also draw the atlas, as .png, .svg or .pdf.")]
+
+
+def atlas(
+    model: Annotated[str, typer.Argument(metavar="MODEL", help="A catalog name, a model file, or its equations.")],
+    values: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="NAME=LOW:HIGH NAME=LOW:HIGH [NAME=VALUE]...", help="The two axes, and other values."),
+    ] = None,
+    vary: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=LOW:HIGH", help="An axis, as `sweep branch` takes it. Repeatable.")
+    ] = None,
+    plot: Annotated[Path, typer.Option(metavar="FILE", help="The picture, as .png, .svg or .pdf.")] = Path("atlas.png"),
+    output: Annotated[
+        str | None, typer.Option("--output", "-o", metavar="MAP.zarr", help="Keep the map in this folder.")
+    ] = None,
+    num: Annotated[int, typer.Option(metavar="N", help="Cells along each axis. K=1:5:200 sets one axis's.")] = 128,
+    log: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Give this axis a log scale. Repeatable.")
+    ] = None,
+    curves: Annotated[bool, typer.Option(help="Follow the bifurcation curves, and draw them.")] = True,
+    workers: WorkersOption = None,
+    device: DeviceOption = "cpu",
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Delete whatever is at the output first.")] = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Draw a model's atlas over two parameters, with its curves, and print the job that it ran.
+
+    Only the job goes to standard output, so `> job.toml` keeps it for `sweep run`.
+
+    Example: sweep atlas model.txt K=0.5:6 d=0.05:0.6 --plot atlas.png
+    """
+    if output and Path(output).suffix.lower() in (".png", ".svg", ".pdf"):  # as `sweep plot` takes its picture
+        plot, output = Path(output), None
+    keep_freed_memory()
+    given = by_name([*(vary or ()), *(values or ())], takes_ranges=True)
+    options = {"num": num, "log": log or (), "curves": curves, "workers": workers, "device": device}
+    report = sweep.first_atlas(model, given, plot=plot, output=output, overwrite=overwrite, **options)  # type: ignore[arg-type]
+    note(report.to_text().partition("\n\n")[0])
+    print_json(report) if as_json else print(f"# The job that was run\n{report['job_text']}", end="", flush=True)
 
 
 def run(
@@ -99,19 +137,17 @@ def check(
 
 
 def _check_picture(picture: Path | None, output: str) -> None:
-    if picture is None:
-        return
-    from sweep.maps.output import checked_picture
+    if picture is not None:
+        from sweep.maps.output import check_picture_beside
 
-    checked_picture(picture)
-    if picture.resolve().is_relative_to(Path(output).resolve()):
-        raise InputError(f"{picture} would be inside the map {output}. Choose a folder outside it.")
+        check_picture_beside(picture, output)
 
 
 def _conclude(summary: Summary, picture: Path | None, as_json: bool) -> None:
     if as_json:
         print_json(summary.report())
     else:
+        clear_line()
         print(summary, flush=True)
     if picture and summary.path:
         sweep.plot(summary.path, output=picture)

@@ -6,15 +6,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from kernels.errors import InputError, choose_from
 from kernels.models.model import Model
 from sweep.figures.canvas import Canvas
 from sweep.figures.scene.curves import runs
 from sweep.figures.scene.palette import COLOURS
-from sweep.figures.text import label, label_axes, title_of
+from sweep.figures.text import chosen_states, label, label_axes, title_of
 from sweep.formatting import Record
 
-MAX_STATES = 4
 _STEADY, _CYCLE = "black", COLOURS[1]
 _MARKS = {
     "hopf": ("Hopf", "o", COLOURS[1]),
@@ -22,6 +20,7 @@ _MARKS = {
     "transcritical": ("Transcritical", "D", COLOURS[2]),
     "pitchfork": ("Pitchfork", "P", COLOURS[2]),
     "singular_collision": ("Meets a singular point", "X", COLOURS[2]),
+    "turing": ("Turing", "^", COLOURS[4]),
     "cycle_fold": ("Fold of cycles", "s", COLOURS[5]),
     "period_doubling": ("Period doubling", "v", COLOURS[3]),
     "torus": ("Torus", "h", COLOURS[4]),
@@ -35,7 +34,7 @@ _MARKS = {
 
 def draw(canvas: Canvas, report: Record, model: Model, states: str | Sequence[str] = ()) -> None:
     """Draw a panel for each state, and one for the period of any cycles. A single Axes gets the first panel alone."""
-    shown, vary = _shown_states(report, model, [states] if isinstance(states, str) else states), report["vary"]
+    shown, vary = _shown_states(report, model, states), report["vary"]
     names = [*shown, *["the period"] * bool(report["cycles"])][: 1 if len(canvas.given) == 1 else None]
     heights = [2.0 if name in shown else 1.2 for name in names]
     mosaic, inches = [[name] for name in names], (6.4, sum(heights) + 1.4)
@@ -43,34 +42,35 @@ def draw(canvas: Canvas, report: Record, model: Model, states: str | Sequence[st
     legend: dict[str, Line2D] = {}
     for axes, name in zip(panels, names, strict=True):
         if name in shown:
-            legend |= _draw_state(axes, report, name)
+            legend |= draw_branches(axes, report, name)
             label_axes(axes, y=label(model, name, 2))
         else:
             _draw_periods(axes, report)
         axes.set_xlim(vary["start"], vary["stop"])
-    label_axes(panels[-1], x="Start of " * (vary["name"] in model.states) + label(model, vary["name"], 5))
+    label_axes(panels[-1], x=label(model, vary["name"], 5, "Start of " * (vary["name"] in model.states)))
     canvas.legend(sorted(legend.items(), key=lambda entry: entry[1].get_marker() != "None"), panels)
 
 
-def _shown_states(report: Record, model: Model, chosen: Sequence[str]) -> list[str]:
+def _shown_states(report: Record, model: Model, chosen: str | Sequence[str]) -> list[str]:
     """A cumulative state has no value on any branch, so it gets no panel."""
     lines = [*(each["state"] for each in report["branches"]), *(each["min"] for each in report["cycles"])]
     known = [name for name in model.states if all(line[name][0] is not None for line in lines)]
-    if wrong := [name for name in chosen if name not in known]:
-        raise InputError(f"states: {wrong[0]} is not a state of this diagram. {choose_from(known)}")
-    return list(dict.fromkeys(chosen)) or known[:MAX_STATES]
+    return chosen_states(known, chosen)
 
 
-def _draw_state(axes: Axes, report: Record, name: str) -> dict[str, Line2D]:
+def draw_branches(
+    axes: Axes, report: Record, name: str, sides: Sequence[str] = ("min", "max"), steady: str = _STEADY
+) -> dict[str, Line2D]:
+    """Draw one state's equilibria in the colour `steady`, and these `sides` of its cycles."""
     legend: dict[str, Line2D] = {}
     for each in report["branches"]:
-        legend |= _line(axes, each, each["state"][name], _STEADY, "equilibrium")
+        legend |= _line(axes, each, each["state"][name], steady, "equilibrium")
     for each in report["cycles"]:
-        for side in ("min", "max"):
+        for side in sides:
             legend |= _line(axes, each, each[side][name], _CYCLE, "cycle")
     _limit(axes, report, name)
     for point in report["points"]:
-        legend |= _mark(axes, point, [point[side][name] for side in (("min", "max") if "min" in point else ("state",))])
+        legend |= _mark(axes, point, [point[side][name] for side in (sides if "min" in point else ("state",))])
     return legend
 
 

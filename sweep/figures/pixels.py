@@ -4,7 +4,7 @@ import base64
 import io
 
 import numpy as np
-from PIL import Image
+from PIL import Image, ImageDraw
 
 from sweep.maps.window import Window, cells_under_pixels
 
@@ -50,6 +50,18 @@ def paint_dots(
             is_marked = several & (distance < radius / 2)
             pixels[rows[shown], columns[shown]] = np.where(is_marked[:, None], (0, 0, 0, 255), colours)[shown]
     return pixels
+
+
+def paint_lines(pixels: np.ndarray, lines: list[np.ndarray], spans: list[Span], colour: str) -> np.ndarray:
+    """Paint lines whose rows are positions along the axes. On a strip, each runs from the bottom to the top."""
+    if not lines:
+        return pixels
+    picture, (low, high) = Image.fromarray(pixels), np.transpose(spans)
+    for line in lines:
+        shares = ((line - low) / (high - low)).clip(-9, 9)
+        shares = shares if len(spans) > 1 else np.column_stack([shares, np.linspace(0, 1, len(shares))])
+        ImageDraw.Draw(picture).line((shares * picture.size).ravel().tolist(), colour, 3)
+    return np.asarray(picture)
 
 
 def _mark(pixels: np.ndarray, marked: np.ndarray) -> None:

@@ -11,6 +11,8 @@ from kernels.models.model import Model
 from sweep.analysis.inputs import Values, checked_cell
 from sweep.analysis.inspecting import inspect_cell
 from sweep.figures.canvas import Canvas
+from sweep.figures.dispersion import draw_dispersion
+from sweep.figures.mathematics import symbol
 from sweep.figures.scene.palette import COLOURS
 from sweep.figures.text import label, label_axes, title_of
 from sweep.formatting import Record
@@ -26,12 +28,16 @@ def draw(
     portrait = _portrait(report, model, starts, time)
     shown = model.states[: 0 if len(canvas.given) == 1 else MAX_SERIES]
     mosaic = [["the phase space", f"{name} over time"] for name in shown] or [["the phase space"]]
+    has_dispersion = bool(report.get("turing")) and not canvas.given
+    mosaic = [[*row, "the dispersion relation"] for row in mosaic] if has_dispersion else mosaic
     projection = {"the phase space": {"projection": "3d" if len(portrait["states"]) > 2 else None}}
     title = f"{title_of(model, report)}: {report['attractor']['regime']}"
-    space, *series = canvas.panels(mosaic, (8.4, 4.3), title, width_ratios=(1.05, 1), per_subplot_kw=projection)
+    inches, widths = ((10.4, 3.8), (1.05, 1, 0.9)) if has_dispersion else ((8.4, 4.3), (1.05, 1))
+    space, *series = canvas.panels(mosaic, inches, title, width_ratios=widths, per_subplot_kw=projection)
     names = portrait["states"][: 3 if space.name == "3d" else 2]
     legend = _draw_line(space, model, portrait) if len(names) == 1 else _draw_space(space, model, portrait, names)
     legend |= _draw_equilibria(space, names, report["equilibria"])
+    legend |= draw_dispersion(series.pop(1), report["turing"]) if has_dispersion else {}
     orbit = portrait["orbits"][0]
     for axes, name, colour in zip(series, shown, COLOURS, strict=False):
         axes.plot(orbit["time"], np.array(orbit["state"][name], float), **_style(portrait, orbit, colour, 1))
@@ -55,7 +61,9 @@ def _portrait(report: Record, model: Model, starts: Sequence[Values] | None, tim
         return report["portrait"]
     if type(model) is Model:
         raise InputError("A copied or pickled report has no equations to simulate. Call inspect with portrait=True.")
-    return inspect_cell(checked_cell(model, report["parameters"], report["initial"]), True, starts, time)["portrait"]
+    return inspect_cell(checked_cell(model, report["parameters"], report["initial"]), True, starts, time, False)[
+        "portrait"
+    ]
 
 
 def _draw_line(axes: Any, model: Model, portrait: Record) -> dict[str, Artist]:
@@ -64,7 +72,7 @@ def _draw_line(axes: Any, model: Model, portrait: Record) -> dict[str, Artist]:
     axes.axhline(0, color=_OTHER_ORBITS, linewidth=0.8)
     (rate,) = axes.plot(line["state"], np.array(line["rate"], float), color=COLOURS[0], linewidth=1.2)
     (start,) = axes.plot(portrait["orbits"][0]["state"][name][0], 0, "kx", markersize=5)
-    label_axes(axes, x=label(model, name, 4), y=line.get("meaning", f"Rate of {name}"))
+    label_axes(axes, x=label(model, name, 4), y=line.get("meaning", f"Rate of {symbol(name)}"))
     return {line.get("meaning", "Rate at a constant state"): rate, "Start": start}
 
 
@@ -72,7 +80,9 @@ def _draw_space(axes: Any, model: Model, portrait: Record, names: list[str]) -> 
     legend = {}
     for (name, lines), colour in zip(portrait.get("nullclines", {}).items(), COLOURS, strict=False):
         for line in lines:
-            (legend[f"{name}′ = 0"],) = axes.plot(*map(line.get, names), "--", color=colour, linewidth=1.2, zorder=3)
+            (legend[f"{symbol(name)}′ = 0"],) = axes.plot(
+                *map(line.get, names), "--", color=colour, linewidth=1.2, zorder=3
+            )
     for number, orbit in enumerate(portrait["orbits"]):
         path = np.array([orbit["state"][name] for name in names], float)
         colour, width = (_OTHER_ORBITS, 0.6) if number else ("black", 0.8)
@@ -86,9 +96,10 @@ def _draw_space(axes: Any, model: Model, portrait: Record, names: list[str]) -> 
     for letter, name in zip("xyz", names, strict=False):
         low, high = portrait["window"][name]
         axes.set(**{f"{letter}lim": (low - 0.02 * (high - low), high)})
-        label_axes(axes, **{letter: label(model, name, 3) if len(names) == 2 else name})
+        label_axes(axes, **{letter: label(model, name, 3) if len(names) == 2 else symbol(name)})
     if len(names) == 3:
         axes.set_box_aspect(None, zoom=0.92)
+        axes.locator_params(nbins=4)
     return legend
 
 

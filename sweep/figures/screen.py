@@ -8,9 +8,10 @@ import numpy as np
 from matplotlib.colors import to_hex
 
 from sweep.figures.atlas.scale import Scale, cell_colours, colour_scale
-from sweep.figures.pixels import Span, data_url, paint_cells, paint_dots
+from sweep.figures.pixels import Span, data_url, paint_cells, paint_dots, paint_lines
 from sweep.figures.scene.palette import PENDING
 from sweep.figures.scene.reading import Field, Scene, read_scene
+from sweep.figures.scene.threshold import COLOUR, LABEL, threshold_lines
 from sweep.figures.scene.wording import SEVERAL_ATTRACTORS
 from sweep.maps.selection import Choice, chosen_values, parse_choice
 from sweep.maps.source import Axis, Map
@@ -49,11 +50,16 @@ def window_picture(
         pixels = paint_dots(colours, window.is_multistable, positions, spans, size)
     else:
         pixels = paint_cells(colours, window, spans, size)
+    lines = [
+        np.column_stack([axis.scaled(each) for axis, each in zip(axes, line.T, strict=False)])
+        for line in next(threshold_lines(source, view, size))
+    ]
+    threshold = [{"label": LABEL, "colour": COLOUR, "hatched": False}] * bool(lines)
     return {
         "axes": [_described(source, axis, span) for axis, span in zip(axes, spans, strict=True)],
         "at": dict(view.at),
-        "image": data_url(pixels),
-        "legend": _legend(scene, bool(window.is_multistable.any())),
+        "image": data_url(paint_lines(pixels, lines, spans, COLOUR)),
+        "legend": _legend(scene, bool(window.is_multistable.any())) + threshold,
         "scale": _colour_bar(scene.field, scale) if scene.field and scale else None,
     }
 

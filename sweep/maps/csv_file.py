@@ -24,7 +24,7 @@ def write_csv(source: Map, cells: Cells, condition: Condition | None, path: Path
     names = [*inputs, *source.columns]
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
-        writer.writerow(map(_as_text, names))
+        writer.writerow(map(as_text, names))
         for piece in blocks(source, cells, len(names), in_order=True):
             block = read(source, piece, source.columns)
             for key, (dimension, values) in inputs.items():
@@ -40,11 +40,11 @@ def _fields(source: Map, name: str, rows: Block) -> list[object]:
     """The CSV fields of one column, with codes written by name and missing values left empty."""
     values, column = rows[name], source.columns.get(name)
     if values.dtype.kind not in "fiub":
-        return [_as_text(str(each)) for each in values]
+        return [as_text(str(each)) for each in values]
     fields = values.astype(object)
     if column and column.flags:
         for code, meaning in column.flags.items():
-            fields[values == code] = _as_text(meaning)
+            fields[values == code] = as_text(meaning)
     fields[np.isnan(values)] = None
     if column and name != "regime":
         fields[rows["regime"] == Regime.pending] = None
@@ -55,6 +55,6 @@ def _fields(source: Map, name: str, rows: Block) -> list[object]:
     return fields.tolist()
 
 
-def _as_text(text: str) -> str:
+def as_text(text: str) -> str:
     """A leading apostrophe makes a spreadsheet show text that it would otherwise run."""
     return _FORMULA.sub("'", text)

@@ -2,39 +2,49 @@
 
 import errno
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from kernels.progress import counted
 from sweep.maps.reading import blocks, read
 from sweep.maps.selection import Cells
 from sweep.maps.source import Map
 
 
-def write_netcdf(source: Map, cells: Cells, path: Path) -> None:
-    """Write the chosen cells. Results are copied block by block, because xarray would load each one whole."""
+@contextmanager
+def netcdf_library() -> Iterator[Any]:
+    """The module netCDF4, with its errors as those of any other file."""
     with warnings.catch_warnings():
         # NumPy itself ignores this harmless notice from compiled extensions, unless a caller resets the filters.
         warnings.filterwarnings("ignore", "numpy.ndarray size changed")
         import netCDF4
-
-    coordinates = {name: array for name, array in source.arrays.items() if array.is_coordinate}
-    labels = " ".join(name for name, array in coordinates.items() if name not in array.sizes)
     try:
-        with netCDF4.Dataset(path, "w") as file:
-            file.setncatts(dict(source.attributes))
-            for name, array in coordinates.items():
-                values = array.read(cells)
-                _create(file, source, cells, name)[...] = values if _is_numeric(values.dtype) else values.astype(object)
-            for name in dict.fromkeys(column.variable for column in source.columns.values()):
-                variable = _create(file, source, cells, name)
-                variable.setncatts({"coordinates": labels} if labels else {})
-                _copy(source, cells, name, variable)
+        yield netCDF4
     except RuntimeError as error:  # how the NetCDF library reports a full disk
         raise OSError(
             errno.EIO, f"The NetCDF file could not be written ({error}). Check that the disk has room"
         ) from error
+
+
+def write_netcdf(source: Map, cells: Cells, path: Path) -> None:
+    """Write the chosen cells. Results are copied block by block, because xarray would load each one whole."""
+    coordinates = {name: array for name, array in source.arrays.items() if array.is_coordinate}
+    labels = " ".join(name for name, array in coordinates.items() if name not in array.sizes)
+    with netcdf_library() as library, library.Dataset(path, "w") as file:
+        file.setncatts(dict(source.attributes))
+        for name, array in coordinates.items():
+            values = array.read(cells)
+            _create(file, source, cells, name)[...] = values if _is_numeric(values.dtype) else values.astype(object)
+        for name in counted(
+            list(dict.fromkeys(column.variable for column in source.columns.values())), "Exporting", "variables"
+        ):
+            variable = _create(file, source, cells, name)
+            variable.setncatts({"coordinates": labels} if labels else {})
+            _copy(source, cells, name, variable)
 
 
 def _is_numeric(dtype: np.dtype) -> bool:

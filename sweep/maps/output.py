@@ -31,6 +31,14 @@ def checked_picture(output: str | os.PathLike[str] | None) -> Path | None:
     return None if output is None else check_output(output, (".png", ".svg", ".pdf"))
 
 
+def check_picture_beside(picture: str | os.PathLike[str], output: str | os.PathLike[str] | None) -> Path:
+    """Check a picture of a map that is yet to be computed."""
+    path = check_output(picture, (".png", ".svg", ".pdf"))
+    if output is not None and path.resolve().is_relative_to(Path(output).resolve()):
+        raise InputError(f"{picture} would be inside the map {output}. Choose a folder outside it.")
+    return path
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Give a temporary name to write to, and rename it on success. A failure leaves any earlier file as it was."""

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from kernels.outcome import Regime
+from kernels.progress import task
 from sweep.maps.selection import Cells
 from sweep.maps.source import Map
 
@@ -34,8 +35,10 @@ def blocks(source: Map, cells: Cells, columns: int = 1, *, in_order: bool = Fals
         joined = max(1, BLOCK_VALUES // (columns * math.prod(widths.values())))
         pieces[name] = np.split(cells[name], starts[name][joined::joined])
         widths[name] = max(map(len, pieces[name]))
-    for piece in itertools.product(*(pieces[name] for name in cells)):
-        yield dict(zip(cells, piece, strict=True))
+    with task("Reading the map", math.prod(map(len, pieces.values()))) as progress:
+        for piece in itertools.product(*(pieces[name] for name in cells)):
+            yield dict(zip(cells, piece, strict=True))
+            progress.done += 1
 
 
 def read(source: Map, cells: Cells, columns: Iterable[str] = ()) -> Block:

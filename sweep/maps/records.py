@@ -71,6 +71,8 @@ def _add(results: dict[str, Any], column: Column, stored: np.generic, block: Blo
         listed = results.setdefault(column.variable, [])
         if "attractors" not in block or column.layer[ATTRACTOR] < block["attractors"][row]:
             listed.append(value)
+    elif column.layer:
+        results.setdefault(column.variable, []).append(value)
     else:
         results[column.variable] = value
 

@@ -15,6 +15,8 @@ from jobs.store.layout import POINT, Layout, read_layout
 from jobs.store.locations import Location, locate
 from jobs.store.variables import map_variables
 from kernels.errors import InputError, suggestion
+from kernels.models.assignments import with_assigned
+from kernels.models.catalog import catalog_names
 from sweep.formatting import named_bits
 from sweep.maps.arrays import Array, dataset_arrays, open_store, store_arrays
 
@@ -93,7 +95,8 @@ class Map:
     @property
     def constants(self) -> dict[str, float]:
         """The value of every parameter and start, where no axis sets it."""
-        return {**self.layout.model.parameters, **self.layout.model.initial, **self.layout.overrides}
+        model = self.layout.model
+        return {**model.parameters, **model.initial, **with_assigned(model, self.layout.overrides)}
 
     @cached_property
     def populations(self) -> tuple[str, ...]:
@@ -152,13 +155,29 @@ class Map:
         codes = np.atleast_1d(array.attributes.get("flag_values", [])).tolist()
         flags = dict(zip(codes, array.attributes["flag_meanings"].split(), strict=True)) if codes else {}
         if len(array.sizes) == len(self.sizes):
-            return {name: Column(name, label, flags=flags, is_measured=name not in (*_LABELS, self.layout.drifting))}
+            return {
+                name: Column(
+                    name,
+                    label,
+                    flags=flags,
+                    is_measured=name not in (*_LABELS, self.layout.drifting, *self.layout.added_labels),
+                )
+            }
         dimension, size = list(array.sizes.items())[-1]
         tags = self.arrays[dimension].read() if dimension in self.arrays else range(1, size + 1)
         return {
             f"{name}_{tag}": Column(name, f"{label}: {tag}", {dimension: index}, str(tag), flags)
             for index, tag in enumerate(tags)
         }
+
+
+def is_a_map(source: object) -> bool:
+    """Whether an argument that may be a map or a model is a map. A catalog name wins over a folder of that name."""
+    if isinstance(source, str | os.PathLike):
+        name = os.fspath(source)
+        is_stored = os.path.isdir(name) or "://" in name or name.endswith(".zarr")  # noqa: PTH112
+        return is_stored and name not in catalog_names()
+    return isinstance(source, Map) or ("xarray" in sys.modules and isinstance(source, sys.modules["xarray"].Dataset))
 
 
 def load_map(source: MapSource) -> Map:

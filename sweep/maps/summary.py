@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from kernels.models.assignments import followers
 from kernels.outcome import Regime
 from sweep.maps.reading import blocks, read
 from sweep.maps.selection import select
@@ -23,6 +24,7 @@ def summarise(stored: Map, verify: bool) -> dict[str, Any]:
     counts = sum((count_regimes(read(stored, cells, columns)["regime"]) for cells in pieces), count_regimes([]))
     model, pending = stored.layout.model, int(counts[Regime.pending])
     swept = {axis.name for axis in stored.axes} | set(stored.layout.job.get("starts", {}).get("ranges", ()))
+    swept.update(set(followers(model, swept)) - set(stored.layout.overrides))
     audit = stored.attributes.get("refinement", "{}")  # a run records it when it ends
     return {
         "model": model.name,

@@ -20,6 +20,7 @@ class BranchReport(AnalysisReport):
         initial: The start.
         vary: The `name`, `start` and `stop` of the parameter that varies.
         points: The bifurcations in order, each with its `type`, `value` and `state`, and the solution that it is `on`.
+            Where R0 passes 1, its `direction` is `forward` or `backward`.
         branches: The branches of equilibria, each with `value`, `state` and `stable` at every point along it.
         cycles: The families of periodic orbits, each with `value`, `period`, `min`, `max` and `stable` along it.
         notes: Where a continuation stopped short, and anything that was left out.
@@ -84,8 +85,17 @@ class BranchReport(AnalysisReport):
 
 
 def _about(point: Record) -> str:
-    facts = [point.get("criticality"), point.get("switch")]
-    if "frequency" in point:
+    facts = [
+        point.get("criticality"),
+        point.get("switch"),
+        point.get("direction") and f"{point['direction']} at R0 = 1",
+    ]
+    if "wavenumber" in point:
+        facts += [
+            point["pattern"],
+            f"wavenumber {number(point['wavenumber']) if point['wavenumber'] else '0 or infinite'}",
+        ]
+    elif "frequency" in point:
         facts += [f"frequency {number(point['frequency'])}", f"l1 {number(point['lyapunov_coefficient'], 4)}"]
     elif "period" in point and "saddles" not in point:
         facts.append(f"period {number(point['period'])}")

@@ -12,19 +12,24 @@ class InspectReport(AnalysisReport):
 
     `to_dataframe()` gives the `equilibria`. `plot()` draws the phase portrait, and beside it the time series of up to
     four states; a single Axes gets the portrait alone. It takes `starts` and `time` as `sweep.inspect` does, and
-    simulates the orbits if the report has no `portrait`.
+    simulates the orbits if the report has no `portrait`. `plot(kind="dispersion")` draws the dispersion relation alone.
 
     Attributes:
         parameters: The value of every parameter.
         initial: The start.
         attractor: What the start reaches: its `regime`, `survivor_names`, `period`, `exponent`, `min`, `mean` and
-            `max`.
+            `max`, its Lyapunov exponents `lyapunov`, and their dimension `kaplan_yorke`.
         equilibria: Each equilibrium with no negative population: its `name`, `state`, `type`, `eigenvalues` and
             `invasion_rates`, and whether it is `stable` and `reached`.
         cycles: For a map or a forced flow, its periodic orbits, each with its `period`, `min`, `max`, `multipliers` and
             `invasion_rates`, and whether it is `stable` and `reached`. Its equilibria have `multipliers` too.
         persistence: Whether the system `persists` (None if the test does not decide), and the `reason`. It is None for
             a model without populations, a map and a forced flow.
+        R0: The basic reproduction number. This and the next are present only if the model has `[infections]`.
+        next_generation: The `infected` states, the `infection_free` state, whether the `definition` is `steady` or
+            `periodic`, the matrices `F` and `V` and their `matrix` F V⁻¹, and any `failure` with its `reason`.
+        turing: With `[diffusion]`: the fastest spatial mode's `rate`, `wavenumber` and `frequency` at the steady
+            `state`, whether its `pattern` is `none`, `stationary` or a `wave`, and the whole `dispersion` relation.
         notes: Anything that was left out or assumed.
         portrait: The orbits and nullclines. It is present only with `portrait=True`.
 
@@ -44,9 +49,12 @@ class InspectReport(AnalysisReport):
     equilibria: list[Record]
     cycles: list[Record]
     persistence: Record | None
+    R0: float | None
+    next_generation: Record
+    turing: Record | None
     notes: list[str]
     portrait: Record
-    figures = ("portrait",)
+    figures = ("portrait", "dispersion")
 
     def _findings(self) -> Iterator[Section]:
         yield [f"Attractor from {assignments(self.initial)}: {outcome(self.attractor)}", *_about(self.attractor)]
@@ -56,6 +64,10 @@ class InspectReport(AnalysisReport):
         if self.get("cycles"):
             heads = ("period", "range", "type", "multipliers", "invasion rates", "", "")
             yield [Table(self.cycles, heads, _row, "Periodic orbits", "cycles", lines=_lines)]
+        if "R0" in self:
+            yield list(_reproduction(self.R0, self.next_generation))
+        if "turing" in self:
+            yield [Paragraph(_turing(self.turing))]
         if verdict := self.persistence:
             rates = (assignments(each["invasion_rates"], 5) for each in verdict["boundary_oscillations"])
             lines = [f"  invasion rates on a boundary oscillation: {each}" for each in rates]
@@ -64,6 +76,9 @@ class InspectReport(AnalysisReport):
 
 def _about(attractor: Record) -> Iterator[str | Table]:
     yield from (f"  {key} {number(attractor[key])}" for key in ("period", "exponent") if attractor[key] is not None)
+    if attractor.get("lyapunov"):
+        exponents = ", ".join(number(each, 4) for each in attractor["lyapunov"] if each is not None)
+        yield f"  Lyapunov exponents {exponents}; Kaplan-Yorke dimension {number(attractor['kaplan_yorke'], 4)}"
     if attractor["failure"]:
         yield f"  {attractor['failure'].replace('_', ' ')}"
     if attractor["survivor_names"] is not None:
@@ -73,6 +88,38 @@ def _about(attractor: Record) -> Iterator[str | Table]:
         yield Table(names, ("", *keys), lambda name: [name, *(number(attractor[k][name]) for k in keys)], indented=True)
     if attractor["drifting"]:
         yield f"  drifting, with no limit: {', '.join(attractor['drifting'])}"
+
+
+def _reproduction(value: float | None, found: Record) -> Iterator[str | Table]:
+    yield Paragraph(
+        found["reason"]
+        or f"R0 = {number(value)}" + ", by the periodic definition" * (found["definition"] == "periodic")
+    )
+    if (free := found["infection_free"]) and (state := valued(free["state"])):
+        kind = f"cycle of period {number(free['period'])}, through" if free["period"] else "state"
+        yield f"  infection-free {kind}: {assignments(state)}"
+    for key, title in (("F", "new infections F"), ("V", "transitions V"), ("matrix", "next-generation matrix")):
+        if found[key]:
+            rows = [
+                (f"  {name}", *(number(each, 6) for each in row))
+                for name, row in zip(found["infected"], found[key], strict=True)
+            ]
+            yield from (f"  {title}", Table(rows, indented=True))
+
+
+def _turing(found: Record | None) -> str:
+    if not found:
+        return "Turing instability: there is no steady state with a Jacobian to test."
+    kinds = {
+        "none": "none",
+        "stationary": "stationary",
+        "wave": "a wave",
+        None: "none, as the steady state is not reached",
+    }
+    where = "ever shorter waves" if found["wavenumber"] is None else f"wavenumber {number(found['wavenumber'], 6)}"
+    turning = f", with frequency {number(found['frequency'], 6)}" * bool(found["frequency"])
+    rate = number(found["rate"], 6)
+    return f"Turing instability: {kinds[found['pattern']]}. The largest growth rate is {rate}, at {where}{turning}."
 
 
 def _row(entry: Record) -> tuple[str, ...]:

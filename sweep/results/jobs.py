@@ -4,7 +4,38 @@ from collections.abc import Iterator
 
 from sweep.formatting import Record
 from sweep.results.report import Report
-from sweep.results.tables import Section, Table
+from sweep.results.tables import Paragraph, Section, Table
+
+
+class AtlasReport(Report):
+    """What `sweep.first_atlas` computed and drew.
+
+    Attributes:
+        picture: The file that holds the atlas.
+        map: The map's folder, or None if it was not kept.
+        cells: The number of cells.
+        regimes: The number of cells of each regime.
+        curves: The types of the bifurcation curves that were found.
+        notes: What to know about the curves, or why there are none.
+        job: The job, which `sweep.run` takes. It is None for a Python function's model.
+        job_text: The same as a job file. A model file's path in it is as it was given.
+
+    Examples:
+        ```python
+        import sweep
+
+        print(sweep.first_atlas("holling2-harvest", w1=(0.05, 0.4), w3=(0.3, 1.1), num=8, curves=False).regimes)
+        ```
+    """
+
+    def __init__(self, entries: Record, summary: str = "") -> None:
+        super().__init__(entries)
+        self._summary = summary
+
+    def _sections(self) -> Iterator[Section]:
+        found = [f"Curves: {', '.join(self['curves'])}"] if self["curves"] else []
+        yield [*self._summary.splitlines(), *found, *map(Paragraph, self["notes"]), f"Wrote {self['picture']}"]
+        yield (self["job_text"] or "").splitlines()
 
 
 class CheckReport(Report):

@@ -43,6 +43,10 @@ class Report(dict[str, Any]):
         """Yield the lines and tables of the report. Its text, HTML and DataFrames are all made from these."""
         raise NotImplementedError
 
+    def _more_tables(self) -> dict[str, Table]:
+        """The tables that only `to_dataframe` gives, as they are too long to print."""
+        return {}
+
     def to_text(self) -> str:
         """Write the whole report as the command line prints it, with no list cut short.
 
@@ -79,7 +83,8 @@ class Report(dict[str, Any]):
             print(cells.x_mean.max())
             ```
         """
-        tables = {each.name: each for each in chain(*self._sections()) if isinstance(each, Table) and each.name}
+        shown = {each.name: each for each in chain(*self._sections()) if isinstance(each, Table) and each.name}
+        tables = self._more_tables() | shown
         if table is not None and table not in tables:
             raise InputError(f"{table} is not a list in this report. {choose_from(tables)}")
         return (tables[table or self._main_table or next(iter(tables))] if tables else Table([self])).dataframe()
@@ -124,7 +129,16 @@ class AnalysisReport(Report):
         self._model = model
 
     def plot(
-        self, ax: Any = None, *, kind: str | None = None, output: str | os.PathLike[str] | None = None, **options: Any
+        self,
+        ax: Any = None,
+        *,
+        kind: str | None = None,
+        output: str | os.PathLike[str] | None = None,
+        size: Any = None,
+        style: Any = None,
+        dpi: int | None = None,
+        data: str | os.PathLike[str] | None = None,
+        **options: Any,
     ) -> Any:
         """Draw one of the report's figures.
 
@@ -132,6 +146,10 @@ class AnalysisReport(Report):
             ax: A Matplotlib Axes to draw in, or a sequence with one for each panel. By default a new figure is made.
             kind: Which of the class's `figures` to draw. By default it is the first.
             output: A `.png`, `.svg` or `.pdf` file to save the figure in as well.
+            size: The size on the page, as in `sweep.plot`.
+            style: A Matplotlib style, as in `sweep.plot`.
+            dpi: The resolution in dots per inch.
+            data: A `.csv` file in which to save the numbers that are drawn.
             **options: The options of that figure, which the report's class describes.
 
         Returns:
@@ -152,9 +170,10 @@ class AnalysisReport(Report):
 
         if (kind := kind or next(iter(self.figures), "default")) not in self.figures:
             raise InputError(f"This {type(self).__name__} has no {kind} figure. {choose_from(self.figures)}")
-        picture, canvas = checked_picture(output), Canvas(ax)
-        import_module(f"sweep.figures.{kind}").draw(canvas, self, self._model, **options)
-        return canvas.finish(picture)
+        picture = checked_picture(output)
+        with Canvas(ax, size, style, dpi, data) as canvas:
+            import_module(f"sweep.figures.{kind}").draw(canvas, self, self._model, **options)
+            return canvas.finish(picture)
 
     def _sections(self) -> Iterator[Section]:
         yield [": ".join(filter(None, [self.model, assignments(self.get("parameters", {}))]))]

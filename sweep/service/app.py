@@ -10,7 +10,7 @@ from jobs.queue.queue import Queue
 from sweep.service.context import Service
 from sweep.service.errors import Refusal, handle_errors
 from sweep.service.guard import Access, Guard
-from sweep.service.routes import about, analysis, files, jobs, maps, pages, viewing
+from sweep.service.routes import about, analysis, files, jobs, maps, orbits, pages, sensitivity, viewing
 
 _DESCRIPTION = """Submit jobs, follow their progress, and query, draw or download their maps.
 
@@ -29,7 +29,7 @@ def create_app(queue: Queue, access: Access) -> FastAPI:
     # The guard checks the token. This only tells readers of the schema about it.
     declared = [Depends(HTTPBearer(auto_error=False))] if access.token else []
     api = APIRouter(prefix="/api", responses=refusals, dependencies=declared)
-    for routes in (maps, viewing, analysis, files, jobs, about):
+    for routes in (maps, viewing, analysis, orbits, sensitivity, files, jobs, about):
         api.include_router(routes.router)
     app.include_router(api)
     app.include_router(pages.router)

@@ -6,15 +6,11 @@ from matplotlib.artist import Artist
 from matplotlib.patheffects import Normal, Stroke
 
 from sweep.figures.canvas import DrawnPanel
-from sweep.figures.scene.curves import in_plane
+from sweep.figures.scene.curves import Segment, in_plane
 from sweep.maps.curves import Curves
 
-_MARKERS = {"circle": "o", "triangle-up": "^", "square": "s"}
-# A white rim shows a curve on a dark regime.
-_RIM = [Stroke(linewidth=2.2, foreground="white", alpha=0.85), Normal()]
+_MARKERS = {"circle": "o", "triangle-up": "^", "square": "s", "diamond": "D", "triangle-down": "v"}
 _INK: dict[str, Any] = {"scalex": False, "scaley": False, "color": "black", "zorder": 4}
-_ATTRACTING: dict[str, Any] = {**_INK, "linewidth": 1.1, "path_effects": _RIM}
-_UNSTABLE: dict[str, Any] = {**_INK, "linewidth": 0.9, "color": "#777777"}
 _NO_ATTRACTOR = "Grey: of an unstable state"
 
 
@@ -24,14 +20,21 @@ def draw_bifurcations(panel: DrawnPanel, found: Curves) -> dict[str, Artist]:
     legend: dict[str, Artist] = {}
     faint: dict[str, Artist] = {}
     for each in segments:
-        style = _ATTRACTING if each.attracting else _UNSTABLE
-        (line,) = axes.plot(each.x, each.y, linestyle=(0, each.dashes) if each.dashes else "-", **style)
+        (line,) = axes.plot(each.x, each.y, **_style(each))
         if each.attracting or each.label not in legend:
             legend[each.label] = line
         if not each.attracting:
-            faint[_NO_ATTRACTOR] = line
+            faint.setdefault(_NO_ATTRACTOR, line)
     for mark in marks:
         (legend[mark.label],) = axes.plot(
             mark.x, mark.y, _MARKERS[mark.shape], markerfacecolor="white", markersize=5.5, **_INK
         )
     return legend | faint
+
+
+def _style(segment: Segment) -> dict[str, Any]:
+    style = _INK | {"color": segment.colour, "linestyle": (0, segment.dashes) if segment.dashes else "-"}
+    if not segment.attracting:
+        return style | {"linewidth": 0.9 * segment.weight, "zorder": 3.9}
+    rim = Stroke(linewidth=2.2 * segment.weight, foreground="white", alpha=0.85)  # it shows a curve on a dark regime
+    return style | {"linewidth": 1.1 * segment.weight, "path_effects": [rim, Normal()]}

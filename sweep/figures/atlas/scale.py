@@ -4,12 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import LogNorm, Normalize, TwoSlopeNorm
+from matplotlib.colors import LinearSegmentedColormap, LogNorm, Normalize, TwoSlopeNorm
 
 from sweep.figures.scene.reading import Field, Scene
 
 # A period grows without bound near a homoclinic orbit, and a few such cells would leave all others one colour.
 OUTLYING_PERCENT = 1.0
+# Pale at 0. Growth soon gets darker than any decay, so that the two can be told apart in grey as well.
+DIVERGING = LinearSegmentedColormap.from_list(
+    "rates", [(0, "#4A9BD4"), (0.5, "#F7F7F7"), (0.54, "#F5A25D"), (0.62, "#D6491F"), (1, "#4A0010")], 513
+)
 
 
 @dataclass(frozen=True)
@@ -20,7 +24,7 @@ class Scale:
 
 
 def colour_scale(field: Field) -> Scale | None:
-    """Choose a scale, or None if no cell has a value. A field that changes sign gets a diverging one about 0."""
+    """A scale, or None if no cell has a value. It diverges about 0 for a rate, or a field that changes sign."""
     values = field.values[np.isfinite(field.values)]
     if not len(values):
         return None
@@ -36,8 +40,9 @@ def colour_scale(field: Field) -> Scale | None:
     extend = ("neither", "min", "max", "both")[int(cuts_low) + 2 * int(cuts_high)]
     if field.log:
         return Scale(ScalarMappable(LogNorm(10**low, 10**high), "viridis"), (10**low, 10**high), extend)
-    if lowest < 0 < highest:
-        return Scale(ScalarMappable(TwoSlopeNorm(0, low, high), "RdYlBu_r"), (low, high), extend)
+    if lowest < 0 < highest or field.is_rate:
+        low, high = low if low < 0 else -high, high if high > 0 else -low
+        return Scale(ScalarMappable(TwoSlopeNorm(0, low, high), DIVERGING), (low, high), extend)
     return Scale(ScalarMappable(Normalize(low, high), "viridis"), (low, high), extend)
 
 

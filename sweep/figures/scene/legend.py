@@ -5,9 +5,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kernels.outcome import Regime
-from sweep.figures.scene.palette import INFERRED, NO_VALUE, OTHER, SHADES, SPARE, channels, free_colour, regime_colour
-from sweep.figures.scene.wording import describe, survivor_words
+from jobs.store.layout import TURING
+from kernels.outcome import CYCLES, STEADY, Regime
+from sweep.figures.scene.palette import (
+    AT_REST,
+    INFERRED,
+    NO_VALUE,
+    OTHER,
+    PATTERNS,
+    PEAK_SHADES,
+    SHADES,
+    SPARE,
+    WITHOUT_PEAKS,
+    channels,
+    free_colour,
+    regime_colour,
+)
+from sweep.figures.scene.wording import describe, sentence_case, survivor_words
 from sweep.maps.reading import NO_ATTRACTOR, Block, is_among, is_inferred
 from sweep.maps.source import Map
 
@@ -58,6 +72,7 @@ class Legend:
 def regime_legend(source: Map, block: Block) -> Legend:
     """An entry for each regime and set of survivors. The block's columns are flat."""
     regime, survivors = block["regime"], block["survivors"]
+    pattern = block.get(source.layout.added.get(TURING, ""), np.zeros(1, np.uint8))
     counts: dict[tuple[Regime, int], int] = {}
     for each in Regime:
         if each not in NO_ATTRACTOR:
@@ -66,6 +81,8 @@ def regime_legend(source: Map, block: Block) -> Legend:
     for kind in sorted(counts, key=lambda kind: -counts[kind]):
         colours[kind] = colours[kind] or free_colour(kind[0], set(filter(None, colours.values())))
     legend = Legend.empty(len(regime))
+    for mode, shade in PATTERNS.items():
+        legend.add(f"Turing instability: {mode.name}", shade, pattern == mode.value)
     for (each, mask), colour in colours.items():
         if colour:
             legend.add(describe(source.layout.model, each, mask), colour, (regime == each.value) & (survivors == mask))
@@ -100,6 +117,21 @@ def category_legend(source: Map, block: Block, field: str, title: str) -> Legend
         legend.add(label, colour, shown & (values == value))
     legend.add("other", OTHER, shown)
     legend.add("none", NO_VALUE, ~is_among(regime, NO_ATTRACTOR))
+    legend.add_without_attractor(source, regime)
+    return legend
+
+
+def peaks_legend(source: Map, block: Block, field: str, title: str) -> Legend:
+    """Cycles by their number of peaks, in colours that darken as it grows, between steady states and chaos."""
+    peaks, regime, legend = block[field], block["regime"], Legend.empty(len(block[field]), title)
+    cycling = is_among(regime, CYCLES)
+    legend.add("Steady", AT_REST, is_among(regime, STEADY))
+    legend.add("None: lost or constant", NO_VALUE, cycling & (peaks == 0))
+    for (least, most), colour in PEAK_SHADES.items():
+        words = str(least) if least == most else f"{least} to {most}" if most < np.inf else f"{least} or more"
+        legend.add(words, colour, cycling & (peaks >= least) & (peaks <= most))
+    for each, colour in WITHOUT_PEAKS.items():
+        legend.add(sentence_case(each.name), colour, regime == each.value)
     legend.add_without_attractor(source, regime)
     return legend
 

@@ -6,7 +6,7 @@ apart under simulated colour blindness, which a test holds them to.
 
 from collections.abc import Collection
 
-from kernels.outcome import Regime
+from kernels.outcome import Pattern, Regime
 
 _STEADY = ("#56B4E9", "#006FBA", "#C6EDFD")
 SHADES: dict[Regime, tuple[str, ...]] = {
@@ -29,9 +29,23 @@ SPARE = ("#68B495", "#D2D175", "#A74295", "#026A2B", "#3456FA", "#DB737A", "#A19
 PENDING = SHADES[Regime.pending][0]
 # For lines and markers: Okabe and Ito's colours, which stay apart under colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+DASHES = ("-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)), (0, (8, 2)))  # which tell lines apart in grey
 OTHER = "#696E71"  # everything for which no colour is left
 NO_VALUE = "#F7E8D9"  # a cell with an answer, in which a field has no meaning
 INFERRED = _STEADY[2]  # a cell with only a label, in a picture of values
+# In a picture of peaks, each shade is darker than the last. A doubling cascade is warm, and other counts are cool.
+AT_REST = "#F4F8FB"
+PEAK_SHADES = {
+    (1, 1): "#FBE79A",
+    (2, 2): "#F7BA4B",
+    (3, 3): "#56B4E9",
+    (4, 4): "#E06C1A",
+    (5, 7): "#1F78B4",
+    (8, 8): "#A8321F",
+    (9, float("inf")): "#54278F",
+}
+PATTERNS = {Pattern.stationary: "#026A2B", Pattern.wave: "#A74295"}  # which take the place of a steady state's colour
+WITHOUT_PEAKS = {Regime.torus: "#009E73", Regime.chaos: "#26202B", Regime.heteroclinic: "#968CFF"}
 
 
 def regime_colour(regime: Regime, survivors: int, populations: int) -> str | None:

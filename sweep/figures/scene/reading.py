@@ -4,13 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from jobs.store.layout import TURING
 from kernels.errors import suggestion
+from kernels.outcome import LYAPUNOV
 from sweep.figures.scene.basins import basin_columns, basin_legend
-from sweep.figures.scene.legend import Legend, category_legend, regime_legend
+from sweep.figures.scene.legend import Legend, category_legend, peaks_legend, regime_legend
 from sweep.figures.scene.palette import NO_VALUE, OTHER
 from sweep.figures.scene.wording import sentence_case
 from sweep.maps.reading import NO_ATTRACTOR, Block, is_among
-from sweep.maps.source import Map
+from sweep.maps.source import Column, Map
 from sweep.maps.view import View
 from sweep.maps.window import Window, read_window
 
@@ -26,6 +28,7 @@ class Field:
     label: str
     log: bool
     values: np.ndarray  # NaN where it has none
+    is_rate: bool = False  # a rate of growth, whose sign is what matters most
 
 
 @dataclass(frozen=True)
@@ -53,6 +56,7 @@ def read_scene(source: Map, view: View, pixels: tuple[int, int], field: str | No
         raise source.error(f"{field} is not a variable of this map. {suggestion(field, source.columns)}")
     shows_basins = field is None and view.over_starts
     columns = basin_columns(source) if shows_basins else list(dict.fromkeys(["survivors", field or "regime"]))
+    columns += [name for name in [source.layout.added.get(TURING)] if name in source.columns and not field]
     columns += ["attractors"] if source.layout.has_starts else []
     source.require(name for name in columns if name != field)
     if shows_basins and view.y:
@@ -66,9 +70,18 @@ def read_scene(source: Map, view: View, pixels: tuple[int, int], field: str | No
         return Scene(view, windows, regime_legend(source, block), None)
     column = source.columns[field]
     label = "" if field == "inferred" else sentence_case(column.label)
-    if column.flags or not column.is_measured or column.variable == "attractor_survivors":
+    if column.variable in source.layout.peak_variables:
+        return Scene(view, windows, peaks_legend(source, block, field, label), None)
+    if not is_continuous(column):
         return Scene(view, windows, category_legend(source, block, field, label), None)
-    return Scene(view, windows, *_continuous(source, block, Field(field, label, log, block[field].astype(float))))
+    is_rate = column.variable in ("exponent", *map(source.layout.added.get, (LYAPUNOV, "turing_rate")))
+    return Scene(
+        view, windows, *_continuous(source, block, Field(field, label, log, block[field].astype(float), is_rate))
+    )
+
+
+def is_continuous(column: Column) -> bool:
+    return column.is_measured and not (column.flags or column.variable == "attractor_survivors")
 
 
 def _continuous(source: Map, block: Block, field: Field) -> tuple[Legend, Field]:

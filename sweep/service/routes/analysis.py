@@ -1,31 +1,24 @@
 """Routes that a worker computes: the equilibria and orbits of one cell, and a plane's bifurcation curves."""
 
 import functools
-import json
-import threading
-from collections.abc import Callable
-from typing import Any
+from typing import Annotated
 
-from fastapi import APIRouter, HTTPException, Request, Response
+from fastapi import APIRouter, Query, Request, Response
 from starlette.responses import JSONResponse
 
 import sweep
-from jobs.execute.dask_executor import call_on_worker
 from jobs.queue.limits import LimitError
-from jobs.queue.queue import Queue
 from jobs.store.curves import read_planes
 from sweep.figures.scene.curves import in_plane
-from sweep.maps.selection import chosen_values, select
 from sweep.maps.view import choose_view
 from sweep.service.context import JobId, TheService, choices
+from sweep.service.workers import nearest_cell, on_a_worker, too_many_inspections
 
 router = APIRouter(prefix="/jobs/{id}", tags=["analysis"])
 
 MAX_STARTS_DRAWN = 6
 INSPECT_SECONDS, CURVES_SECONDS = 90, 300
-MAX_INSPECTIONS = 8
-# Only one continuation runs at a time, because a map's planes share one file, and two writers could lose a plane.
-_SLOTS = {"inspections": threading.BoundedSemaphore(MAX_INSPECTIONS), "continuations": threading.BoundedSemaphore(1)}
+SEARCH_SECONDS = 240  # which leaves a worker time to store the curves, and answer
 
 
 @router.get("/inspect", summary="Inspect one cell")
@@ -35,33 +28,31 @@ def inspect(request: Request, service: TheService, id: JobId) -> Response:
     Give a value for every axis. A worker computes the answer, which may take up to 90 seconds.
     """
     source = service.map(id)
-    selection = select(source, choices(request))
-    if not selection.is_one_cell:
-        raise source.error(f"that is not one cell. Give a value for each of {', '.join(source.layout.coordinates)}.")
-    values = source.layout.overrides | {
-        axis.name: float(chosen_values(axis, selection.cells)[0]) for axis in source.axes
-    }
-    starts = json.loads(str(source.attributes.get("starts", "{}")))
-    drawn = [dict(zip(starts, row, strict=True)) for row in zip(*starts.values(), strict=True)][:MAX_STARTS_DRAWN]
-    values |= drawn[0] if drawn else {}
-    task = functools.partial(sweep.inspect, source.layout.job["model"], values, portrait=True, starts=drawn[1:] or None)
-    busy = LimitError("inspections", f"The limit is {MAX_INSPECTIONS} inspections at once. Try again shortly.")
-    return _on_a_worker(service.queue, "inspect", task, INSPECT_SECONDS, busy)
+    values, starts = nearest_cell(source, choices(request))
+    drawn = starts[: MAX_STARTS_DRAWN - 1] or None
+    task = functools.partial(sweep.inspect, source.layout.job["model"], values, portrait=True, starts=drawn)
+    return JSONResponse(on_a_worker(service.queue, "inspect", task, INSPECT_SECONDS, too_many_inspections()))
 
 
 @router.post("/curves", summary="Compute a plane's bifurcation curves")
 def follow_curves(
-    request: Request, service: TheService, id: JobId, x: str | None = None, y: str | None = None
+    request: Request,
+    service: TheService,
+    id: JobId,
+    x: str | None = None,
+    y: str | None = None,
+    time_limit: Annotated[float, Query(gt=0, le=SEARCH_SECONDS)] = SEARCH_SECONDS,
 ) -> Response:
     """Continues the bifurcation curves in the plane of the axes `x` and `y`, and stores them with the map.
 
-    Give a value for every other axis. The answer is that of `sweep curves --json`, and may take up to five minutes.
+    Give a value for every other axis. The answer is that of `sweep curves --json`. After `time_limit` seconds, at most
+    240, the search stops and keeps what it has found.
     """
-    source, at = service.map(id), choices(request, "x", "y")
+    source, at = service.map(id), choices(request, "x", "y", "time_limit")
     choose_view(source, at, x, y)  # a wrong name is refused without waiting for a worker
-    task = functools.partial(sweep.curves, service.queue.location_of(id), at, x=x, y=y)
+    task = functools.partial(sweep.curves, service.queue.location_of(id), at, x=x, y=y, time_limit=time_limit)
     busy = LimitError("continuations", "Other curves are being followed just now. Try again shortly.")
-    return _on_a_worker(service.queue, "curves", task, CURVES_SECONDS, busy)
+    return JSONResponse(on_a_worker(service.queue, "curves", task, CURVES_SECONDS, busy))
 
 
 @router.get("/curves", summary="Get a plane's stored bifurcation curves")
@@ -82,18 +73,3 @@ def stored_curves(
             stretches, marks = ([each._asdict() for each in part] for part in in_plane(plane, *names, view.at))
             return JSONResponse({"stored": True, "curves": stretches, "points": marks, "notes": plane.get("notes", [])})
     return JSONResponse({"stored": False, "curves": [], "points": [], "notes": []})
-
-
-def _on_a_worker(queue: Queue, command: str, task: Callable[[], Any], seconds: int, busy: LimitError) -> Response:
-    """Answer with the task's result. Raises `busy` if too many requests of its kind are under way already."""
-    if not _SLOTS[busy.limit].acquire(blocking=False):
-        raise busy
-    try:
-        return JSONResponse(call_on_worker(queue.cluster, task, seconds))
-    except TimeoutError:
-        message = f"That took longer than the limit of {seconds} s. Use `sweep {command}` on your machine."
-        raise LimitError(f"{command}_seconds", message) from None
-    except ChildProcessError as error:
-        raise HTTPException(409, f"That is computed by a worker. {str(error).rstrip('.')}. Try again.") from None
-    finally:
-        _SLOTS[busy.limit].release()

@@ -1,7 +1,7 @@
 """Routes that read a job's map, whether or not it is finished: summaries, queries, plots and exports."""
 
 import contextlib
-import io
+import functools
 import threading
 import uuid
 from pathlib import Path
@@ -18,14 +18,13 @@ from kernels.errors import InputError
 from sweep.maps.curves import stored_curves
 from sweep.maps.selection import select
 from sweep.service.context import IN_EXPORT_TURN, IN_TURN, JobId, TheService, choices
+from sweep.service.pictures import MEDIA, Dpi, Size, Style, page_options, picture
 
 router = APIRouter(prefix="/jobs/{id}", tags=["maps"])
 
 MAX_LISTED = 10_000
-MAX_DPI = 600
 MAX_EXPORTED = 2**24  # cells
 _BYTES_A_VALUE = {"csv": 20, "nc": 8}
-_MEDIA = {"png": "image/png", "svg": "image/svg+xml", "pdf": "application/pdf", "csv": "text/csv"}
 _NETCDF = threading.Lock()  # its C library is not safe in threads
 
 Where = Annotated[str | None, Query(description="A filter, such as `regime == E2 and x_min > 0.1`")]
@@ -72,25 +71,28 @@ def atlas(
     request: Request,
     service: TheService,
     id: JobId,
-    format: Literal["png", "svg", "pdf"],
+    format: Literal["png", "svg", "pdf", "csv"],
     x: str | None = None,
     y: str | None = None,
     field: str | None = None,
     log: Annotated[list[str] | None, Query(description="Axes, or the field, to draw on a log scale")] = None,
     title: Annotated[str | None, Query(max_length=200)] = None,
-    dpi: Annotated[int, Query(le=MAX_DPI)] = 150,
+    dpi: Dpi = 150,
     no_curves: Annotated[bool, Query(alias="no-curves", description="Leave out stored bifurcation curves")] = False,
+    size: Size = None,
+    style: Style = None,
 ) -> Response:
-    """Returns the picture that `sweep plot` draws, as PNG, SVG or PDF.
+    """Returns the picture that `sweep plot` draws, as PNG, SVG or PDF, or its numbers as CSV.
 
     `x` and `y` choose the axes. Cells are coloured by regime, or by the variable that `field` names.
     """
-    at, picture = choices(request, "x", "y", "field", "log", "title", "dpi", "no-curves"), io.BytesIO()
     source, curves = service.map(id), (not no_curves and stored_curves(service.queue.location_of(id))) or False
-    sweep.plot(
-        source, picture, at, x=x, y=y, field=field, log=log or (), title=title, dpi=dpi, format=format, curves=curves
+    page = page_options(source.layout.coordinates, size=size, style=style)
+    at = choices(request, "x", "y", "field", "log", "title", "dpi", "no-curves", *page)
+    draw = functools.partial(
+        sweep.plot, source, at=at, x=x, y=y, field=field, log=log or (), title=title, curves=curves
     )
-    return Response(picture.getvalue(), media_type=_MEDIA[format])
+    return picture(draw, format, dpi, **page)
 
 
 @router.get("/export.{format}", summary="Export the map", dependencies=IN_EXPORT_TURN, response_class=Response)
@@ -112,7 +114,7 @@ def export(
     path = scratch / f"{uuid.uuid4().hex}.{format}"
     with _NETCDF if format == "nc" else contextlib.nullcontext():
         sweep.export(source, path, at, where=where)
-    return _SentOnce(path, media_type=_MEDIA.get(format, "application/x-netcdf"), filename=f"{id}.{format}")
+    return _SentOnce(path, media_type=MEDIA.get(format, "application/x-netcdf"), filename=f"{id}.{format}")
 
 
 class _SentOnce(FileResponse):

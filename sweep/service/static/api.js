@@ -6,9 +6,9 @@ const TOKEN_KEY = "regime-atlas-token";
 let asking = null;
 
 export class Refusal extends Error {
-  constructor(message, field = null, status = 0) {
+  constructor(message, field = null, status = 0, more = {}) {
     super(message);
-    Object.assign(this, { field, status });
+    Object.assign(this, more, { field, status });
   }
 }
 
@@ -36,8 +36,8 @@ async function ask(path, { method = "GET", query = [], body } = {}) {
     if (!response) throw new Refusal("The service does not answer. Try again in a moment.");
     if (response.ok) return response;
     if (response.status !== 401) {
-      const { detail, field } = await response.json().catch(() => ({}));
-      throw new Refusal(detail ?? `The service answers ${response.status}.`, field, response.status);
+      const { detail, field, ...more } = await response.json().catch(() => ({}));
+      throw new Refusal(detail ?? `The service answers ${response.status}.`, field, response.status, more);
     }
     if (token === localStorage.getItem(TOKEN_KEY)) await askForToken();
   }
@@ -47,9 +47,14 @@ export const get = async (path, query) => (await ask(path, { query })).json();
 export const post = async (path, body, query) => (await ask(path, { method: "POST", body, query })).json();
 export const remove = (path) => ask(path, { method: "DELETE" });
 
-/** Download through a request, because a plain link could not carry the token. */
+/** An address for a file that is fetched through a request, because a plain link could not carry the token. */
+export const fileAddress = async (path, query) => URL.createObjectURL(await (await ask(path, { query })).blob());
+
 export async function download(path, query, name) {
-  const href = URL.createObjectURL(await (await ask(path, { query })).blob());
+  save(await fileAddress(path, query), name);
+}
+
+export function save(href, name) {
   Object.assign(document.createElement("a"), { href, download: name }).click();
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }

@@ -2,6 +2,7 @@
 
 import { get } from "./api.js";
 import { $, element, latestOnly, number, own } from "./dom.js";
+import { offerDiagram, offerOrbit } from "./line.js";
 import { drawOrbits } from "./orbits.js";
 
 const TITLES = {
@@ -40,6 +41,9 @@ function facts(view, cell) {
     drifting.length && `${drifting.join(", ")} ${drifting.length > 1 ? "grow" : "grows"} for ever`,
     cell.period !== null && `period ${number(cell.period)}`,
     cell.exponent !== null && `exponent ${number(cell.exponent)}`,
+    Array.isArray(cell.lyapunov) && cell.lyapunov[0] !== null && `Lyapunov exponents ${cell.lyapunov.slice(0, 6).map((each) => number(each, 3)).join(", ")}`,
+    typeof cell.R0 === "number" && "R0_failure" in cell && `R₀ ${number(cell.R0)}`,
+    ["stationary", "wave"].includes(cell.turing) && `Turing instability: ${cell.turing}`,
     cell.regime === "failed" && words(cell.failure),
     cell.attractors > 1 && `${cell.attractors} attractors`,
     cell.inferred && "label inferred from the cells around it, so it has no values",
@@ -113,13 +117,16 @@ function noteOn(view, cell, { attractor, initial }) {
 
 let wanted = 0;
 
+const queryOf = (view, cell) => (view.layout.scattered ? [["at.point", cell.point]] : view.layout.axes.map((axis) => [`at.${axis.name}`, cell[axis.key]]));
+
 const showOrbits = latestOnly(async (view, cell, turn) => {
-  const query = view.layout.scattered ? [["at.point", cell.point]] : view.layout.axes.map((axis) => [`at.${axis.name}`, cell[axis.key]]);
+  const query = queryOf(view, cell);
   try {
     const report = await get(`jobs/${view.job}/inspect`, query);
     if (turn !== wanted) return;
     $("orbits").hidden = false;
     $("equilibria").replaceChildren(...equilibriumTable(report));
+    offerOrbit(view, query, report.portrait.orbits[0].time.at(-1));
     await drawOrbits(view.layout.job.model, report);
     $("cell-note").textContent = noteOn(view, cell, report);
   } catch (refusal) {
@@ -142,6 +149,7 @@ export async function showCell(view, { orbits = true } = {}) {
   if (orbits) {
     $("orbits").hidden = true;
     $("cell-note").textContent = "Following the orbit…";
+    offerDiagram(view, queryOf(view, cell));
     showOrbits(view, cell, turn);
   }
   return cell;

@@ -4,10 +4,9 @@ import { get, post } from "./api.js";
 import { $, element } from "./dom.js";
 
 const INK = "#1c2430";
-const GREY = "#777777";
 const WIDTH = 1.6;
 const NONE = { stored: false, curves: [], points: [], notes: [] };
-const SIGNS = { circle: "○", "triangle-up": "△", square: "□" };
+const SIGNS = { circle: "○", "triangle-up": "△", square: "□", diamond: "◇", "triangle-down": "▽" };
 
 export class Curves {
   found = NONE;
@@ -37,7 +36,7 @@ export class Curves {
   async follow() {
     $("tools-error").textContent = "";
     $("curves").disabled = true;
-    $("curves-key").textContent = "Following the curves, which takes some seconds…";
+    $("curves-key").textContent = "Following the curves, which can take a minute or two…";
     const refusal = await post(this.path, undefined, this.view.plane()).then(() => null, (error) => error);
     if (this.signal.aborted) return;
     $("tools-error").textContent = refusal?.message ?? "";
@@ -59,10 +58,10 @@ export class Curves {
   }
 
   traces() {
-    const lines = this.shown.curves.flatMap(({ x, y, dashes, attracting }) => {
+    const lines = this.shown.curves.flatMap(({ x, y, dashes, colour, weight, attracting }) => {
       const dash = dashes.map((length) => `${length * WIDTH}px`).join(",") || "solid";
-      const stroke = (color, width) => ({ x, y, mode: "lines", line: { color, width, dash } });
-      return attracting ? [stroke("white", 2 * WIDTH), stroke(INK, WIDTH)] : [stroke(GREY, WIDTH)];
+      const stroke = (color, width) => ({ x, y, mode: "lines", line: { color, width: weight * width, dash } });
+      return attracting ? [stroke("white", 2 * WIDTH), stroke(colour, WIDTH)] : [stroke(colour, WIDTH)];
     });
     const marker = (symbol) => ({ symbol, size: 9, color: "white", line: { color: INK, width: 1.5 } });
     return [...lines, ...this.shown.points.map(({ x, y, shape }) => ({ x: [x], y: [y], mode: "markers", marker: marker(shape) }))];
@@ -72,10 +71,12 @@ export class Curves {
     $("curves").parentElement.hidden = !this.arePossible;
     if ($("curves").disabled) return;
     const { stored, curves, points, notes } = this.shown;
-    const signs = new Map([...curves.map((each) => [each.label, sample(each.dashes)]), ...points.map((each) => [each.label, `${SIGNS[each.shape]} `])]);
+    // A label keeps the place of its first line and the look of its last, which is in full colour if any is.
+    const lines = [...curves, ...curves.filter((each) => each.attracting)];
+    const signs = new Map([...lines.map((each) => [each.label, sample(each)]), ...points.map((each) => [each.label, `${SIGNS[each.shape]} `])]);
     const remarks = [
       ...(curves.some((each) => !each.attracting) ? ["Grey: of an unstable state"] : []),
-      ...(stored && !curves.length ? ["No bifurcation of a steady state was found in this plane."] : []),
+      ...(stored && !curves.length ? ["No bifurcation was found in this plane."] : []),
       ...notes,
     ];
     $("curves").checked = stored;
@@ -86,10 +87,10 @@ export class Curves {
   }
 }
 
-function sample(dashes) {
+function sample({ dashes, colour }) {
   const line = element("span", { className: "dashes" });
   let end = 0;
-  const stops = dashes.map((length, index) => `${index % 2 ? "transparent" : INK} 0 ${(end += length * WIDTH)}px`);
-  line.style.background = stops.length ? `repeating-linear-gradient(to right, ${stops.join(", ")})` : INK;
+  const stops = dashes.map((length, index) => `${index % 2 ? "transparent" : colour} 0 ${(end += length * WIDTH)}px`);
+  line.style.background = stops.length ? `repeating-linear-gradient(to right, ${stops.join(", ")})` : colour;
   return line;
 }

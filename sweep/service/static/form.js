@@ -1,31 +1,26 @@
 // The form for a new job.
 
-import { Refusal, get, post } from "./api.js";
+import { Refusal, get, post, save } from "./api.js";
 import { $, count, option, pause } from "./dom.js";
 import { clearFaults, showFault } from "./faults.js";
 import { axisRow, countRow, defaultsOf, readNumber, startsRow, valueField } from "./fields.js";
+import { takeFiles, textOf } from "./files.js";
+import { showEquations } from "./typeset.js";
 
 const OWN = "";
-const TYPING_MILLISECONDS = 500;
-const EXAMPLE = `name = "rosenzweig-macarthur"
-populations = ["x", "y"]
+const TYPING_MILLISECONDS = 250;
+const PASTED = "model.txt";
+const EXAMPLE = `dx/dt = x(1 − x/K) − xy/(1 + x)
+dy/dt = xy/(1 + x) − dy
 
-[equations]
-x = "x*(1 - x/K) - x*y/(1 + x)"
-y = "y*(x/(1 + x) - d)"
-
-[parameters]
-K = 3.0
-d = 0.4
-
-[initial]
-x = 1.0
-y = 0.5
+K = 3, d = 0.4
+x(0) = 1, y(0) = 0.5
 `;
 
 let catalog = null;
 let model = null;
 let parsedText = null;
+let filename = PASTED;
 let typing = 0;
 
 const rowsOf = (id) => [...$(id).children];
@@ -48,31 +43,67 @@ function build(listed) {
   $("edit-model").onclick = () => editModel().catch(showFault);
   $("model-text").oninput = () => {
     clearTimeout(typing);
+    filename = filename.replace(/(\.[^.]*)?$/, ".txt"); // what is typed may be in any format
     typing = setTimeout(checkText, TYPING_MILLISECONDS);
   };
+  takeFiles($("job-form"), $("open-model"), $("model-file"), openFile);
+  $("save-model").onchange = saveModel;
   $("add-axis").onclick = () => addAxis(rowsOf("axes").length < 2 ? 256 : 5);
   $("use-starts").onchange = () => ($("starts").hidden = !$("use-starts").checked);
   $("job-form").onsubmit = submit;
   chooseModel();
 }
 
-function chooseModel() {
+async function chooseModel() {
   const chosen = catalog.get($("model").value);
   clearFaults();
-  $("catalog-model").hidden = !chosen;
+  $("catalog-model").hidden = $("edit-model").hidden = !chosen;
   $("own-model").hidden = Boolean(chosen);
   parsedText = null;
+  showUnderstood({});
   if (!chosen) return checkText();
-  const equations = chosen.states.map((state) => `${state}${chosen.kind === "map" ? "(t + 1)" : "′"} = ${chosen.equations[state]}`);
-  const terms = Object.entries(chosen.terms ?? {}).map(([name, text]) => `${name} = ${text}`);
-  const pulses = (chosen.pulses ?? []).map(({ every, set }) => `every ${every}: ${Object.entries(set).map(([state, text]) => `${state} → ${text}`).join(", ")}`);
   $("model-description").textContent = chosen.description;
-  $("model-equations").textContent = [...equations, ...terms, ...pulses].join("\n");
   useModel(chosen);
+  const described = await get(`models/${chosen.name}`).catch(() => ({}));
+  if ($("model").value === chosen.name) showUnderstood(described);
+}
+
+function showUnderstood({ typeset, notes = [], conserved = [] }) {
+  showEquations($("model-equations"), typeset);
+  const totals = conserved.map((total) => `conserved: ${total}`);
+  $("model-notes").textContent = [...notes.map((note) => note.replace(/^model(: |, )/, "")), ...totals].join("\n");
+}
+
+async function openFile(file) {
+  clearFaults();
+  try {
+    $("model-text").value = await textOf(file);
+  } catch (refusal) {
+    return showFault(refusal);
+  }
+  filename = file.name;
+  $("model").value = OWN;
+  await chooseModel();
+}
+
+async function saveModel() {
+  const [{ value: format, dataset }] = $("save-model").selectedOptions;
+  $("save-model").value = "";
+  clearFaults();
+  try {
+    if ($("model").value === OWN) await parseText();
+    const { text } = await post("models/write", { model, format }).catch((refusal) => {
+      throw Object.assign(refusal, { field: "model-file" });
+    });
+    save(URL.createObjectURL(new Blob([text])), `${model.name}.${dataset.suffix}`);
+  } catch (refusal) {
+    showFault(refusal);
+  }
 }
 
 async function editModel() {
   $("model-text").value = (await get(`models/${$("model").value}`)).text;
+  filename = PASTED;
   $("model").value = OWN;
   await chooseModel();
 }
@@ -80,12 +111,12 @@ async function editModel() {
 async function parseText() {
   const text = $("model-text").value;
   if (text === parsedText) return;
-  const parsed = await post("models/parse", { text }).catch((refusal) => {
+  const parsed = await post("models/parse", { text, filename }).catch((refusal) => {
     throw Object.assign(refusal, { field: "model" });
   });
   if (text !== $("model-text").value || $("own-model").hidden) return;
   parsedText = text;
-  $("model-notes").textContent = parsed.notes.map((note) => note.replace(/^model(: |, )/, "")).join("\n");
+  showUnderstood(parsed);
   useModel(parsed.model);
 }
 
@@ -94,7 +125,13 @@ async function checkText() {
   const refusal = await parseText().catch((caught) => caught);
   if (text !== $("model-text").value || $("own-model").hidden) return;
   clearFaults($("own-model"));
-  if (refusal) showFault(refusal, { focus: false });
+  if (!refusal) return;
+  parsedText = null;
+  showFault(refusal, { focus: false });
+  // With only values missing, the equations are known. Otherwise the last that were stay, greyed.
+  if (refusal.typeset?.length) showUnderstood(refusal);
+  else $("model-equations").classList.add("stale");
+  $("model-notes").textContent = "";
 }
 
 /** While a model is being edited, what has been typed in the rest of the form is kept. */

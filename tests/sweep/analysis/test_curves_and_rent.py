@@ -58,6 +58,15 @@ def test_a_basins_edge_is_reported_as_unexplained(standard):
     assert np.sqrt(2) - 1 < longest["within"]["w3"][0] < longest["within"]["w3"][1] < 0.5
 
 
+def test_nearly_every_edge_lies_on_a_curve_or_is_shown_to_be_a_basins(standard):
+    found = standard[2]["boundaries"]
+    left = sum(each["unexplained"] - each["shown"].get("basin_edge", 0) for each in found)
+    assert left <= 0.01 * sum(each["edges"] for each in found)
+    (collapse,) = (each for each in found if between(each) == ["E0", "limit_cycle"])
+    assert collapse["explained"]["heteroclinic"] > 0
+
+
+@pytest.mark.slow
 def test_a_boundary_is_put_down_to_its_own_curve_where_another_runs_as_near():
     """The budworm can invade from r = 0. A fold hugs that line for large K, and has a cusp at K = sqrt(27)."""
     model = {"populations": ["N"], "equations": {"N": "r*N*(1 - N/K) - N^2/(1 + N^2)"}, "initial": {"N": 0.1}}

@@ -100,7 +100,7 @@ def test_an_orbit_goes_on_after_a_population_ends_in_finite_time():
         {"equations": {"x": "-sqrt(x)", "y": "-y"}, "initial": {"x": 1.0, "y": 1.0}, "populations": ["x", "y"]}
     )
     cell = checked_cell(model)
-    (orbit,) = portrait_of(cell, System(model), [], {"regime": "E0"}, [], 5.0)["orbits"]
+    (orbit,) = portrait_of(cell, System(model), [], {"regime": "E0"}, [], 5.0, [])["orbits"]
     assert orbit["time"][-1] == pytest.approx(5)
     assert orbit["state"]["x"] == pytest.approx(np.maximum(1 - orbit["time"] / 2, 0) ** 2, abs=1e-5)
     assert orbit["state"]["y"] == pytest.approx(np.exp(-orbit["time"]), rel=1e-5)

@@ -46,7 +46,7 @@ def test_bad_input_exits_with_2(plane, words, message):
 def test_plot_and_export_write_their_files(plane, tmp_path):
     command("plot", plane, "-o", tmp_path / "a.svg", "-x", "d", "--field", "period", "--log", "period", "K=2:")
     command("export", plane, "-o", tmp_path / "a.csv", "d=0.5")
-    assert "<!-- Period -->" in (tmp_path / "a.svg").read_text()
+    assert ">Period</text>" in (tmp_path / "a.svg").read_text()
     assert len((tmp_path / "a.csv").read_text().splitlines()) == 26
 
 

@@ -44,7 +44,9 @@ def test_a_written_model_replaces_a_file_only_when_asked(tmp_path):
     [
         ([FILES / "noise.ode"], "line 2: wiener"),
         (["-o", "m.toml"], "writes one model"),
-        (["holling2-harvest", "-o", "m.ode"], "Use one of .toml"),
+        (["holling2-harvest", "-o", "m.ode"], "Use one of .toml, .xml, .sbml, .tex"),
+        (["host-parasitoid", "--format", "sbml"], "is a map"),
+        (["holling2-harvest", "--format", "pdf"], "Choose from toml, sbml, latex"),
     ],
 )
 def test_bad_input(arguments, words):
@@ -60,3 +62,15 @@ def test_a_file_cannot_send_commands_to_the_terminal(tmp_path):
     shown = models(tmp_path / "m.toml").stdout
     assert shown.count("[2J") == 3
     assert "\x1b" not in shown
+
+
+def test_pasted_equations_are_shown_with_their_conserved_total(tmp_path):
+    (tmp_path / "sir.txt").write_text(
+        "S' = -βSI, I' = βSI - γI, R' = γI\nβ = 2, γ = 1, S(0) = 9, I(0) = 1, R(0) = 0", "utf-8"
+    )
+    written = [tmp_path / f"sir.{suffix}" for suffix in ("toml", "tex", "xml")]
+    shown = models(tmp_path / "sir.txt", *(word for path in written for word in ("-o", path))).stdout
+    assert "I'  =  beta*S*I - gamma*I" in shown
+    assert "Populations (inferred)\n  S, I, R\n\nConserved totals\n  S + I + R = 10\n" in shown
+    assert [read_model(path) for path in written] == [read_model(tmp_path / "sir.txt")] * 3
+    assert models(tmp_path / "sir.txt", "--format", "latex").stdout == written[1].read_text()

@@ -128,3 +128,9 @@ def test_it_will_not_start_on_another_address_without_a_token(tmp_path, monkeypa
     with pytest.raises(sweep.InputError, match="needs a token"):
         sweep.serve(tmp_path / "data", host="0.0.0.0", port=0)
     assert not (tmp_path / "data").exists()
+
+
+@pytest.mark.parametrize("seconds", [0, 241])
+def test_curves_are_given_no_more_time_than_the_route_has(idle, seconds):
+    answer = idle.http.post("jobs/any/curves", params={"time_limit": seconds})
+    assert (answer.status_code, "time_limit" in answer.text) == (422, True)

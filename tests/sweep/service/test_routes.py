@@ -163,3 +163,37 @@ def test_a_jobs_status_says_that_its_model_is_being_compiled(service):
     id = service.submit(JOB | {"model": HARVEST | {"equations": new}})
     until(lambda: service.status(id)["message"] == "Compiling the model.", "the message")
     service.http.delete(f"jobs/{id}")
+
+
+def test_a_cells_orbit_and_a_lines_diagram_are_served(service, done):
+    def get(path, **query):
+        return httpx.get(f"{service.url}/api/jobs/{done}/{path}", params=query, headers=BEARER, timeout=300)
+
+    (along, axis), (other, held) = PLANE["axes"].items()
+    cell = {along: axis["start"], other: held["start"]}
+    orbit = pd.read_csv(io.StringIO(get("orbit.csv", time=20, step=5, **cell).text))
+    expected = sweep.simulate(PLANE["model"], {**PLANE.get("parameters", {}), **cell}, time=20, step=5)
+    np.testing.assert_allclose(orbit.set_index("t"), expected.to_dataframe())
+    assert "10,000,001 rows" in get("orbit.json", time=1e7, step=1, **cell).json()["detail"]
+    line = {"along": along, other: held["start"], "num": axis["num"]}
+    stored = service.client.open(done).isel({other: 0})
+    np.testing.assert_allclose(get("diagram.json", **line).json()["exponents"], stored.exponent, rtol=2e-2)
+    assert Image.open(io.BytesIO(get("diagram.png", size="100mm", dpi=254, **line).content)).width == 1000
+    assert get("diagram.csv", **line).text.startswith("panel,series")
+    assert get("diagram.json", **line | {"num": 5000}).status_code in (400, 422)
+    assert "not a Matplotlib style" in get("atlas.png", style="pyproject.toml").json()["detail"]
+    assert len(pd.read_csv(io.StringIO(get("atlas.csv", **{"no-curves": 1}).text))) == axis["num"] * held["num"]
+
+
+def test_samples_are_a_job_like_any_other_and_give_sensitivities(service):
+    job = {"model": "holling2-harvest", "samples": {"count": 60, "w1": [0.22, 0.4], "w3": [0.3, 1.1]}}
+    id = service.finish(service.submit(job))
+
+    def get(path, **query):
+        return httpx.get(f"{service.url}/api/jobs/{id}/{path}", params=query, headers=BEARER, timeout=300)
+
+    local = sweep.run(job, workers=1, progress=False)
+    assert get("sensitivity.json", of="x_mean").json() == sweep.sensitivity(local, of="x_mean")
+    assert get("sensitivity.png", of="y_persists").content.startswith(b"\x89PNG")
+    assert get("sensitivity.json", of="x", point=0).json()["value"] == pytest.approx(float(local.x_mean[0]))
+    assert tomllib.loads(get("job.toml").text)["samples"]["count"] == 60

@@ -10,6 +10,7 @@ import pytest
 from PIL import Image
 from playwright.sync_api import expect, sync_playwright
 
+import sweep
 from kernels.outcome import Regime
 from sweep.figures.scene.palette import SHADES, channels
 from tests.sweep.service.support import PATIENCE_SECONDS, PLANE, TOKEN, tool, until
@@ -98,6 +99,17 @@ def test_submit_watch_zoom_click_and_come_back(page, service, done):
     expect(page.locator("#cell-title")).to_have_text("Limit cycle")
     expect(page.locator("#series .scatterlayer .trace")).to_have_count(2)
     expect(page.locator("#portrait")).to_contain_text("Predator density y")
+
+    page.fill("#orbit-time", "40")
+    with page.expect_download() as download:
+        page.get_by_role("button", name="Save the orbit").click()
+    assert pd.read_csv(download.value.path())["t"].iloc[-1] == 40
+    page.select_option("#line-along", "w3")
+    page.get_by_role("button", name="Draw", exact=True).click()
+    with page.expect_download() as download:
+        page.get_by_role("button", name="Save its numbers").click()
+    assert pd.read_csv(download.value.path())["x"].agg(["min", "max"]).tolist() == pytest.approx([0.75, 1.1], abs=0.06)
+    assert page.evaluate("document.getElementById('line-picture').naturalWidth") > 500
 
     page.select_option("#field", "period")
     page.locator("#sliders input").fill("0")
@@ -190,3 +202,28 @@ def test_a_models_name_and_labels_stay_text(page, service, done):
     page.mouse.click(*spot(page, 0.9, 0.9))
     expect(page.locator("#portrait .xtitle")).to_have_text(MARKUP)
     assert (address(page)["job"], page.locator("main img, #atlas a").count()) == (id, 0)
+
+
+def test_equations_are_typeset_as_they_are_typed(page, service):
+    page.goto(f"{service.url}/#")
+    page.select_option("#model", label="Paste your own equations…")
+    page.fill("#model-text", r"\dot{N} = \rho N(1 - N/K)")
+    expect(page.locator("#own-model").get_by_role("alert")).to_contain_text("no value for rho, K and no start for N")
+    expect(page.locator("#model-equations")).to_have_text("dNdt=ρN(1−NK)")
+    expect(page.locator("#model-equations mfrac")).to_have_count(2)
+    page.fill("#model-text", "dN/dt = a/k N")
+    expect(page.locator("#own-model").get_by_role("alert")).to_contain_text("(a/k)*N or a/(k*N)")
+
+
+def test_a_dropped_file_is_read_and_can_be_saved_as_latex(page, service):
+    model = {"equations": {"A": "-k*A", "B": "k*A"}, "parameters": {"k": 2}, "initial": {"A": 3, "B": 0}}
+    text = sweep.write_model(model | {"name": "decay", "descriptions": {"k": MARKUP}}, format="sbml")
+    page.goto(f"{service.url}/#")
+    carried = "text => { const data = new DataTransfer(); data.items.add(new File([text], 'a.xml')); return data; }"
+    page.dispatch_event("#job-form", "drop", {"dataTransfer": page.evaluate_handle(carried, text)})
+    expect(page.locator("#model-notes")).to_contain_text("conserved: A + B = 3")
+    expect(page.locator(".axis option").first).to_have_text(f"k: {MARKUP}")
+    with page.expect_download() as saved:
+        page.select_option("#save-model", "latex")
+    assert saved.value.suggested_filename == "decay.tex"
+    assert r"\frac{d B}{d t} &= k A" in saved.value.path().read_text()
