@@ -4,11 +4,14 @@ from dataclasses import replace
 from pathlib import Path
 
 from benchmarks.breakdown import gpu_blocks
+from benchmarks.curves import beside_auto, whole_commands
+from benchmarks.diagram import diagram
 from benchmarks.first_answer import first_answer
 from benchmarks.notebook import notebook
 from benchmarks.planes import PLANES
 from benchmarks.product import run_job, stored, timed
 from benchmarks.service import latency
+from benchmarks.thresholds import samples, thresholds
 from benchmarks.timed import TIMED_PLANES
 from kernels.classify import classify
 
@@ -54,12 +57,17 @@ def refinement(folder: Path) -> None:
 
 
 STUDIES = {
+    "curves": whole_commands,
+    "curves-auto": beside_auto,
+    "diagram": diagram,
     "first-answer": first_answer,
     "first-atlas": first_atlas,
     "gpu-blocks": gpu_blocks,
     "growth": growth,
     "notebook": notebook,
     "refinement": refinement,
+    "samples": samples,
     "service": latency,
+    "thresholds": thresholds,
     **{name: plane.compare for name, plane in TIMED_PLANES.items()},
 }
