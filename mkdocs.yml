@@ -38,6 +38,7 @@ nav:
   - Home: index.md
   - Tutorial: tutorial.md
   - How to:
+      - how-to/first-atlas.md
       - how-to/notebooks.md
       - how-to/python-functions.md
       - how-to/time.md
@@ -50,8 +51,11 @@ nav:
       - how-to/queries.md
       - how-to/plots.md
       - how-to/one-cell.md
+      - how-to/figures.md
       - how-to/bifurcations.md
       - how-to/closed-models.md
+      - how-to/epidemics.md
+      - how-to/turing.md
       - how-to/harvest.md
       - how-to/service.md
       - how-to/deployment.md
@@ -66,6 +70,8 @@ nav:
       - reference/commands.md
       - reference/routes.md
       - reference/models.md
+      - reference/equations.md
+      - reference/sbml.md
       - reference/xppaut.md
       - reference/jobs.md
       - reference/dataset.md

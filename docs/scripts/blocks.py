@@ -35,6 +35,14 @@ def follow(page: Path, folder: Path) -> str:
     return "".join([*printed, _python("-W", "error", "-c", script, folder=folder)])
 
 
+def follow_readme(folder: Path) -> Path:
+    """Save the README's equations and run its first command. Gives the map, which that is also told to keep."""
+    pasted, command, *_ = blocks((DOCS.parent / "README.md").read_text(encoding="utf-8"))
+    (folder / pasted.title).write_text(pasted.text, encoding="utf-8")
+    _python("-m", *shlex.split(command.text), "-o", "map.zarr", folder=folder)
+    return folder / "map.zarr"
+
+
 def _python(*arguments: str, folder: Path) -> str:
     command = [sys.executable, *arguments]
     ended = subprocess.run(command, cwd=folder, capture_output=True, encoding="utf-8", check=False)

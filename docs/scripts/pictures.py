@@ -5,23 +5,26 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import sweep
-from docs.scripts.blocks import DOCS, follow
+from docs.scripts.blocks import DOCS, follow, follow_readme
 from docs.scripts.layout import draw_layout
 from docs.scripts.viewer import photograph_viewer
 
 PICTURES, EXAMPLES = DOCS / "pictures", DOCS.parent / "examples"
 EXAMPLE_JOBS = {"atlas": "holling2-harvest", "bistability": "bistability", "basins": "basins"}
+PAGES = ("tutorial", "how-to/figures", "how-to/epidemics", "how-to/turing")
 DPI = 150
 
 
-def tutorial(folder: Path) -> None:
-    follow(DOCS / "tutorial.md", folder)
-    (PICTURES / "tutorial").mkdir(exist_ok=True)
+def page(name: str, folder: Path) -> None:
+    """Follow a page's commands, and keep the pictures that they make."""
+    follow(DOCS / f"{name}.md", folder)
+    (kept := PICTURES / Path(name).name).mkdir(exist_ok=True)
     for picture in folder.glob("*.png"):
-        shutil.copy(picture, PICTURES / "tutorial")
+        shutil.copy(picture, kept)
 
 
 def examples(folder: Path) -> None:
@@ -29,9 +32,19 @@ def examples(folder: Path) -> None:
         sweep.plot(sweep.run(EXAMPLES / f"{job}.toml", folder / f"{job}.zarr"), PICTURES / f"{picture}.png", dpi=DPI)
 
 
+def predation(folder: Path) -> None:
+    sweep.plot(follow_readme(folder), PICTURES / "predation.png", dpi=DPI)
+
+
 def tongues(folder: Path) -> None:
     atlas = sweep.run(EXAMPLES / "tongues.toml", folder / "tongues.zarr")
     sweep.plot(atlas, PICTURES / "tongues.png", field="period", log="period", dpi=DPI)
+
+
+def bazykin(folder: Path) -> None:
+    sweep.run(EXAMPLES / "bazykin.toml", folder / "bazykin.zarr")
+    sweep.curves(folder / "bazykin.zarr")
+    sweep.plot(folder / "bazykin.zarr", PICTURES / "bazykin.png", dpi=DPI)
 
 
 def papers(folder: Path) -> None:
@@ -42,9 +55,11 @@ def papers(folder: Path) -> None:
 
 GROUPS = {
     "layout": lambda _: draw_layout(PICTURES / "layout.png"),
-    "tutorial": tutorial,
+    **{Path(name).name: partial(page, name) for name in PAGES},
     "examples": examples,
+    "predation": predation,
     "tongues": tongues,
+    "bazykin": bazykin,
     "viewer": lambda folder: photograph_viewer(PICTURES / "viewer.png", folder),
     "papers": papers,
 }

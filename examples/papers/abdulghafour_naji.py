@@ -34,7 +34,7 @@ THRESHOLDS = {
 
 
 def reproduce(study: Study) -> None:
-    study.atlas(MODEL, {"w1": (0.05, 0.4), "w3": (0.3, 1.1)})
+    _, standard = study.atlas(MODEL, {"w1": (0.05, 0.4), "w3": (0.3, 1.1)})
     for where, values, regime in FIGURES:
         report = study.portrait(where, MODEL, values)
         agrees = report["attractor"]["regime"] == regime
@@ -46,6 +46,11 @@ def reproduce(study: Study) -> None:
     _, curves = study.atlas(MODEL, {"w6": (0.05, 0.6), "w7": (0.05, 1.0)})
     rows = [[each["type"], *(f"{value:.7g}" for value in each["parameters"].values())] for each in curves["points"]]
     study.table("Points of codimension two, which the paper does not look for:", ["Point", "w6", "w7"], rows)
+    study.cycle_curves(
+        "The paper finds where cycles begin, but not where they end. Across these curves a cycle runs into saddles "
+        "and vanishes, and the predator is then lost:",
+        {"curves": standard["curves"] + curves["curves"]},
+    )
 
 
 def _thresholds(study: Study) -> dict[str, dict]:

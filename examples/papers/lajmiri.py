@@ -20,6 +20,11 @@ def reproduce(study: Study) -> None:
     folds = sum(curve["type"] == "fold" for curve in curves["curves"])
     computed = f"{folds} fold curves; the Jacobian's determinant at E2 is beta x² y / (x + y)² > 0"
     study.claim("Abstract", "fold bifurcations", computed, bool(folds))
+    study.cycle_curves(
+        "The cycles fill only the sliver between the Hopf curve and this loop through E0 and E1. "
+        "Beyond it both species collapse:",
+        curves,
+    )
     points = len(curves["points"])
     study.claim("Abstract, Section 3.1", "cusp and Bogdanov-Takens points", f"{points} on the atlas", bool(points))
     (inside,) = (each for each in sweep.inspect(MODEL)["equilibria"] if each["name"] == "E2")

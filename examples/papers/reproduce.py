@@ -31,6 +31,10 @@ written by the same command with `--gallery docs/papers.md`.
 
 A claim of global stability is checked from a grid of starts. That is evidence, not proof. "Differs" says that the
 published equations, at the published values, give something else than the paper reports.
+
+Each atlas has the [curves](how-to/bifurcations.md#two-parameters) on which its steady states and cycles bifurcate. Only
+the first and the last paper have curves of cycles, which are listed with them. The atlases of the second and third have
+no cycle, and cycles with a delay are not continued.
 """
 
 

@@ -63,6 +63,20 @@ class Study:
         sweep.plot(path, self.figure(name, f"Atlas of {model} over {' and '.join(axes)}", True), dpi=130)
         return path, curves
 
+    def cycle_curves(self, caption: str, curves: dict) -> None:
+        """A table of the curves on which cycles bifurcate, each with its two ends."""
+        rows = [
+            [each["type"], *sorted(self._end(each, row) for row in (0, -1))]
+            for each in curves["curves"]
+            if each["on"] == "cycle"
+        ]
+        self.table(caption, ["Curve", "From", "To"], rows)
+
+    @staticmethod
+    def _end(curve: dict, row: int) -> str:
+        place = words({name: round(values[row], 4) for name, values in curve["parameters"].items()})
+        return f"{place} ({curve['ends'][row]})"
+
     def global_stability(
         self, where: str, claimed: str, model: str, values: dict, claim_is_global: bool = True
     ) -> None:

@@ -7,7 +7,9 @@ import numpy as np
 import pytest
 
 import sweep
-from docs.scripts.blocks import DOCS, blocks, follow
+from docs.scripts.blocks import DOCS, blocks, follow, follow_readme
+from jobs.store.curves import read_planes
+from kernels.models.file import model_from_text
 from kernels.outcome import Regime
 
 TUTORIAL = DOCS / "tutorial.md"
@@ -66,6 +68,26 @@ def test_a_python_page_runs_in_the_tutorials_folder(followed, page):
     before = set(followed[0].iterdir())
     follow(DOCS / "how-to" / page, followed[0])
     assert set(followed[0].iterdir()) > before
+
+
+@pytest.mark.slow
+def test_the_readmes_first_command_gives_the_atlas_of_the_closed_form(tmp_path):
+    atlas = sweep.open(path := follow_readme(tmp_path))
+    capacity, mortality = np.meshgrid(atlas["K"], atlas["m"], indexing="ij")
+    prey = mortality / (0.5 - mortality)
+    expected = np.select([capacity < prey, capacity < 2 * prey + 1], [Regime.E1, Regime.E2], Regime.limit_cycle)
+    np.testing.assert_array_equal(atlas["regime"], expected)
+    assert {each["type"] for each in read_planes(path)[0]["curves"]} == {"transcritical", "hopf"}
+    assert (tmp_path / "atlas.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_page_on_pasted_equations_gives_what_it_shows(capsys):
+    code, shown = blocks((DOCS / "reference" / "equations.md").read_text(encoding="utf-8"))
+    exec(code.text, {})
+    assert "I' = beta*S*I - (gamma + mu)*I" in capsys.readouterr().out
+    with pytest.raises(sweep.InputError) as refusal:
+        model_from_text("dN/dt = a/k N", "model.txt")
+    assert str(refusal.value) == shown.text.rstrip()
 
 
 def test_the_contributors_recipes_import_only_what_exists():

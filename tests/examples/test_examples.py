@@ -27,8 +27,9 @@ def claims(page):
 
 
 @pytest.mark.parametrize("job", sorted(EXAMPLES.glob("*.toml")), ids=lambda job: job.stem)
-def test_each_example_job_is_a_valid_plane(job):
-    assert len(plan_job(job).layout.shape) == 2
+def test_each_example_job_is_a_valid_plane_or_sample(job):
+    layout = plan_job(job).layout
+    assert len(layout.shape) == (1 if "samples" in layout.job else 2)
 
 
 @pytest.mark.slow
