@@ -4,7 +4,7 @@ import logging
 import os
 import re
 from collections.abc import Mapping
-from contextlib import suppress
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
@@ -26,6 +26,7 @@ from kernels.text import decode_text, printable, read_text
 
 # The keys that a table may give beside an inline text. They describe the model without changing its equations.
 _INLINE_EXTRAS = ("name", "description", "source", "populations", "ranges", "descriptions", "labels")
+_PASTED, _XPPAUT = INLINE_FORMATS["text"], INLINE_FORMATS["ode"]
 
 
 def read_model(path: str | os.PathLike[str], defaults: Mapping[str, Any] | None = None) -> EquationModel:
@@ -37,23 +38,33 @@ def model_from_text(
     text: str, filename: str, defaults: Mapping[str, Any] | None = None, suffix: str = ""
 ) -> EquationModel:
     """The model in a text that `decode_text` gave. `suffix` decides the format, or that of `filename`, or the text."""
-    suffix, pasted, xppaut = (suffix or Path(filename).suffix).lower(), INLINE_FORMATS["text"], INLINE_FORMATS["ode"]
+    is_given, suffix = bool(suffix), (suffix or Path(filename).suffix).lower()
     by_suffix = (each for each in FORMATS if suffix in each.suffixes)
     by_content = (each for each in FORMATS if _reader(each).recognises(text))
-    chosen = next(by_suffix, None) or next(by_content, pasted if suffix == PLAIN_SUFFIX else FORMATS[0])
+    chosen = next(by_suffix, None) or next(by_content, _PASTED if suffix == PLAIN_SUFFIX else FORMATS[0])
     defaults = {"name": Path(filename).stem, **(defaults or {})}
     try:
         return _read(chosen, text, filename, defaults)
-    except InputError:
-        if chosen != pasted or suffix in pasted.suffixes or not _reader(xppaut).has_equations(text):
-            raise
-        # The first release took any such text for XPPAUT's. There a start that is left out is 0, which in pasted
-        # equations would hide an oversight.
-        with suppress(InputError):
-            model = _read(xppaut, text, filename, defaults)
-            if suffix != PLAIN_SUFFIX or all(f"{state}(0)".lower() in text.lower() for state in model.states):
-                return model
+    except InputError as error:
+        may_be_xppaut = not is_given and chosen == _PASTED and suffix not in _PASTED.suffixes
+        if may_be_xppaut and (model := _as_xppaut(text, filename, defaults, error)):
+            return model
         raise
+
+
+def _as_xppaut(text: str, filename: str, defaults: Mapping[str, Any], refusal: InputError) -> EquationModel | None:
+    """XPPAUT's reading of equations with none of its keywords, which the first release accepted in any file.
+
+    It starts a state at 0 where the text gives no start. That may hide an oversight, so the refusal becomes a warning.
+    """
+    if not _reader(_XPPAUT).has_equations(text):
+        return None
+    try:
+        model = _reader(_XPPAUT).read(text, filename, defaults)
+    except InputError:
+        return None
+    note = f"The text is read as XPPAUT's, where a missing start is 0. As pasted equations it is refused: {refusal}"
+    return _announced(replace(model, notes=(note, *model.notes)))
 
 
 def is_model_text(source: str) -> bool:
@@ -135,10 +146,12 @@ def _reader(chosen: Format) -> ModuleType:
 
 
 def _read(chosen: Format, text: str, position: str, defaults: Mapping[str, Any]) -> EquationModel:
-    """Read a text in one format, and log the reader's notes as warnings."""
     model = _reader(chosen).read(text, position, defaults)
-    if not isinstance(model, EquationModel):
-        return model_from_table(model, position)
+    return _announced(model) if isinstance(model, EquationModel) else model_from_table(model, position)
+
+
+def _announced(model: EquationModel) -> EquationModel:
+    """Log the reader's notes as warnings."""
     for note in model.notes:
         # A note names its file, and a file name may hold bytes that no log can encode.
         logging.getLogger(__name__).warning("%s", note.encode(errors="replace").decode())

@@ -225,10 +225,15 @@ def test_a_txt_file_may_hold_any_format(text):
     assert (model.formulas, model.initial) == ({"x": "-k*x"}, {"x": 1})
 
 
-def test_only_a_text_with_no_suffix_may_leave_out_a_start_as_in_xppaut():
-    assert model_from_text("x'=1-x", "model").initial == {"x": 0}
+@pytest.mark.parametrize("filename", ["model", "model.txt"])
+def test_a_file_that_the_first_release_read_without_a_start_still_opens_with_a_warning(filename, caplog):
+    assert model_from_text("x'=1-x", filename).initial == {"x": 0}
+    assert "no start for x" in caplog.text
+
+
+def test_a_string_may_not_leave_out_a_start():
     with pytest.raises(InputError, match="no start for x"):
-        model_from_text("x'=1-x", "model.txt")
+        sweep.model("x'=1-x")
 
 
 def test_a_txt_file_in_xppauts_notation_is_still_read_without_a_keyword():
