@@ -38,15 +38,14 @@ def check_rare_groups(structure: Structure, cells: Cells) -> tuple[Cells, PerCel
 
 def regrowing(structure: Structure, rare: Rare) -> np.ndarray:
     """On the host, marks the states that can still grow back, now that some have turned out to take either sign."""
-    found = np.zeros_like(rare.signed)
-    for pattern in np.unique(rare.signed, axis=1).T:
+    is_signed = rare.signed.any(axis=0)
+    found = structure.regrowing & ~is_signed  # nearly all cells, which are slow to sort
+    for pattern in np.unique(rare.signed[:, is_signed], axis=1).T:
         found |= _regrowing(structure, pattern) & (rare.signed == pattern[:, None]).all(axis=0)
     return found
 
 
 def _regrowing(structure: Structure, signed: np.ndarray) -> PerCell:
-    if not signed.any():
-        return structure.regrowing
     model = structure.model
     assert isinstance(model, EquationModel)
     names = regrowing_states(model, [name for name, flag in zip(model.states, signed, strict=True) if flag])

@@ -20,11 +20,7 @@ from kernels.dynamics.modes import Modes
 from kernels.runtime.pytrees import PerCell
 from kernels.system.field import Field
 from kernels.system.linear import times
-from kernels.system.reductions import greatest
 from kernels.system.rows import stack
-
-# Each side is at least this fraction of the longest, so that a fast mode has room for what the slow ones force in it.
-MIN_SIDE = 0.3
 
 
 class Region(NamedTuple):
@@ -37,12 +33,16 @@ class Region(NamedTuple):
     offset: PerCell  # (states) from the equilibrium to the orbit
 
 
-def nonlinearity(dynamics: Dynamics, region: Region) -> tuple[Array, Array]:
+def mode_amplitudes(dynamics: Dynamics, region: Region) -> Array:
+    """The orbit's distance from the equilibrium in each mode, which is the least that the region's side can be."""
+    return jnp.sqrt(dynamics.sum_by_mode(region.modes, stack(times(region.modes.inverse, list(region.offset))) ** 2))
+
+
+def nonlinearity(dynamics: Dynamics, region: Region, sides: Array) -> tuple[Array, Array]:
     """For each mode, the largest quadratic and higher-order terms on the region, divided by that mode's side."""
     structure, equilibrium, modes = dynamics.structure, region.equilibrium, region.modes
     field, size, owners = Field(structure, tuple(region.parameters)), structure.size, structure.owners
     by_mode = partial(dynamics.sum_by_mode, modes)
-    sides = _sides(modes, jnp.sqrt(by_mode(stack(times(modes.inverse, list(region.offset))) ** 2)))
     spread = jnp.broadcast_to(_directions(len(owners))[..., None], (len(owners), 2 * len(owners) + 1, sides.shape[-1]))
     surface = spread * lax.rsqrt(jnp.maximum(by_mode(spread**2), 0.25))
     directions = [row * sides[owner] for owner, row in zip(owners, surface, strict=True)]
@@ -64,12 +64,6 @@ def nonlinearity(dynamics: Dynamics, region: Region) -> tuple[Array, Array]:
     pairs = list(zip(remainder(1.0), remainder(0.5), strict=True))
     quadratic, higher = [8 * half - whole for whole, half in pairs], [2 * whole - 8 * half for whole, half in pairs]
     return _largest(quadratic, by_mode) / sides, _largest(higher, by_mode) / sides
-
-
-def _sides(modes: Modes, amplitudes: Array) -> Array:
-    """The region's half-width in each mode. A fast mode gets little more than its amplitude, so it disturbs less."""
-    shares = jnp.sqrt(-greatest(-modes.contraction) / modes.contraction)
-    return jnp.maximum(amplitudes, greatest(amplitudes) * jnp.maximum(shares, MIN_SIDE))
 
 
 def _largest(samples: list[Array], by_mode: Callable[[Array], Array]) -> Array:

@@ -3,7 +3,7 @@
 In the coordinates of the eigenmodes, the amplitude a of a mode that contracts at the rate c obeys a' <= -c a + |r|,
 where r is its part of the nonlinear terms. A region with the side s in that mode traps the orbit if, for every mode,
 
-    max |r| / s < MARGIN c
+    max |r| / s < c / 2
 
 on its surface. This estimates the basin of attraction by Lyapunov's method (Khalil, Nonlinear Systems, 2002, chapter
 8), but from samples of r, so it is evidence and not proof. Where that region is tiny or does not exist, the orbit must
@@ -19,7 +19,8 @@ import numpy as np
 from jax import Array
 
 from kernels.attractors.criteria.equilibrium.newton import Guess, locate
-from kernels.attractors.criteria.equilibrium.remainder import Region, nonlinearity
+from kernels.attractors.criteria.equilibrium.regions import is_trapping
+from kernels.attractors.criteria.equilibrium.remainder import Region
 from kernels.attractors.evidence import Candidate, Equilibrium
 from kernels.dynamics.base import Dynamics
 from kernels.dynamics.modes import Modes
@@ -29,14 +30,12 @@ from kernels.system.coordinates import shortest
 from kernels.system.elementary import density
 from kernels.system.field import FROM_TRACES, Field
 from kernels.system.linear import product, total
-from kernels.system.reductions import every, greatest
+from kernels.system.reductions import every
 
 # Distances from the equilibrium, relative to each state's size.
 NEARBY = 0.25  # beyond this, samples of the nonlinear terms are too sparse to be evidence
 NEARBY_IF_NONLINEAR = 1e-3  # if a conserved quantity is nonlinear: the region is only tangent to its level set
 AT_REST = 1e-5  # within this, the orbit has arrived, even if the equilibrium is only neutrally stable
-# The fraction of the linear contraction that the nonlinear terms may undo.
-MARGIN = 0.5
 # In an orbit that has stopped, a stable mode must have had this many of its time constants in which to decay.
 RELAXED = 5.0
 # An eigenvalue beyond this comes from a root such as sqrt(x) at 0, which has no derivative.
@@ -161,19 +160,12 @@ def _on_switch(structure: Structure, orbit: Snapshot, candidate: Candidate, mode
 
 
 def _trapped(dynamics: Dynamics, orbit: Snapshot, candidate: Candidate, modes: Modes) -> Array:
-    """Marks the orbits inside a region of which every side shrinks, nonlinear terms included.
-
-    Round a spiral the quadratic terms average out, leaving their square over the frequency, as in the Hopf normal form.
-    So the region shrinks as the square root of the distance to a Hopf point, and not in proportion to it.
-    """
+    """Marks the orbits inside a trapping region, which lies in their level set if anything is conserved."""
     if (level := candidate.equilibrium.level) is not None and dynamics.finite:
         frame, inverse = product(level.embedding(), modes.frame), jnp.where(level.pivots, 0.0, modes.inverse)
         modes = modes._replace(frame=frame, inverse=inverse)
     region = Region(orbit.parameters, candidate.equilibrium, orbit.frozen, modes, candidate.offset)
-    quadratic, higher = nonlinearity(dynamics, region)
-    distortion = greatest(quadratic / jnp.maximum(modes.spectrum.gap, modes.contraction))
-    averaged = quadratic * jnp.where(distortion < 0.25, distortion, 1.0)
-    return every((modes.contraction > 0) & (averaged + higher < MARGIN * modes.contraction))
+    return is_trapping(dynamics, region, candidate.usable & candidate.nearby)
 
 
 def _at_rest(structure: Structure, orbit: Snapshot, candidate: Candidate) -> Array:

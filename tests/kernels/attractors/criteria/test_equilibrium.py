@@ -28,3 +28,14 @@ def test_the_curvature_of_a_fast_mode_is_held_against_its_own_rate():
     outcome = classify(model, {})
     assert outcome.exponent == pytest.approx([-1])
     assert outcome.steps[0] < np.log(0.2 * 1000) * 1000 / 3.5 / 2
+
+
+def test_an_orbit_on_a_slow_manifold_is_trapped_without_regard_to_the_curvature_off_it():
+    """y is at rest within a few times 1/k, and then x falls as exp(-t) from 0.2 above its limit.
+
+    In a region 0.3 times as wide in y as in x, k (y - 1)^2 would outweigh that until x came within 5/k of the limit.
+    """
+    model = written({"x": "1 - x - k*(y - 1)^2", "y": "k*(1 - y)"}, {"x": 1.2, "y": 1.001}, {"k": 1000.0})
+    outcome = classify(model, {})
+    np.testing.assert_allclose(outcome.mean[:, 0], 1)
+    assert outcome.steps[0] < np.log(0.2 * 1000 / 5) * 1000 / 3.5 / 4
