@@ -51,8 +51,8 @@ class Variables:
                 return result
             case Apply("where" | "blend" as operation, (condition, first, second)):
                 holds = self.expand(Apply("!=", (condition, Number(0.0))) if operation == "where" else condition)
-                difference = self.expand(Apply("-", (first, second)))
-                return add([self.expand(second), multiply(holds, difference)])
+                then, otherwise = self.expand(first), self.expand(second)  # once each, as choices nest deeply
+                return add([otherwise, multiply(holds, add([then, scale(otherwise, -1.0)]))])
             case Apply(operation, arguments):
                 return self._variable(Apply(operation, tuple(self.expression(self.expand(each)) for each in arguments)))
         return self._variable(node)

@@ -9,6 +9,7 @@ from kernels.models.catalog import catalog_model, catalog_names
 from kernels.models.populations import non_negative_states
 from kernels.structure.conserved import conserved_quantities
 from kernels.structure.groups import regrowing_states
+from kernels.structure.polynomials import Variables
 from kernels.structure.simplices import find_simplices, rest_name, with_rests
 from kernels.structure.structure import analyse, one_signed_states
 from kernels.structure.switches import WIDTH, regularised, switches
@@ -146,3 +147,10 @@ def test_an_open_smooth_model_is_left_as_it_is(name):
     found = catalog_model(name)
     assert regularised(found) is found
     assert not (conserved_quantities(found) or tally_states(found) or find_simplices(found))
+
+
+def test_deeply_nested_choices_are_multiplied_out_in_linear_time():
+    """Going through the last branch twice would take 2^40 steps."""
+    formula = "".join(f"where(x > {level}, a, " for level in range(40)) + "a" + ")" * 40
+    model = written({"x": f"{formula} - a"}, {"x": 1.0}, {"a": 1.0})
+    assert Variables(model.states).expand(model.rates[0]) == {}
