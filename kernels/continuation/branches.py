@@ -115,8 +115,7 @@ def follow_sliding(setting: Setting) -> tuple[list[Equilibria], list[str]]:
 
 def _turns(face: Face) -> list[np.ndarray]:
     """The changes of the unknowns that leave an equilibrium the same: none, and a whole turn of any one angle."""
-    model = face.system.model
-    turns = np.diag([*(model.angles.get(model.states[state], 0.0) for state in face.present), 0.0])
+    turns = np.diag([*face.turns, 0.0])
     return [0 * turns[0], *(sign * each for each in turns if each.any() for sign in (1, -1))]
 
 

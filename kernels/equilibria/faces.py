@@ -39,6 +39,8 @@ class Face:
         self.size = len(self.present)
         self.logs = system.populations[self.present]
         self.sizes = sizes(system)[self.present]
+        # The length of each angle's turn, and 0 for any other coordinate.
+        self.turns = np.array([system.model.angles.get(system.model.states[row], 0.0) for row in self.present])
         self._divided = np.flatnonzero(self.logs & ~system.factored[self.present])
 
     def states(self, coordinates: Coordinates, absent: float = TRACE) -> States:
@@ -50,6 +52,10 @@ class Face:
     def coordinates(self, states: States) -> Coordinates:
         values = states[..., self.present]
         return np.where(self.logs, np.log(np.where(self.logs, values, 1.0)), values)
+
+    def whole_turns(self, change: Coordinates) -> Coordinates:
+        """The whole turns of the angles that are nearest to a change of the coordinates."""
+        return self.turns * np.round(np.nan_to_num(change) / np.where(self.turns > 0, self.turns, np.inf))
 
     def scales(self, coordinates: Coordinates) -> Coordinates:
         """The natural scale of each coordinate, against which steps and errors are measured."""

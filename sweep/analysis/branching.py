@@ -66,7 +66,7 @@ def _follow_flow(cell: Cell, name: str, low: float, high: float, cycles: bool) -
         notes += stall_notes("A branch of equilibria", {name: each["value"], **each["state"]}, each["ends"])
     notes += _switch_notes(system, name, branches)
     families: list[Record] = []
-    if cycles and (system.has_delays or model.angles):  # a rotation does not close, as collocation needs
+    if cycles and system.has_delays:
         families, more_notes = simulated_cycles(cell, name, span)
         notes = notes + more_notes
     elif cycles:

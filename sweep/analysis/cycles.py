@@ -81,7 +81,14 @@ def _family(family: Family) -> Record:
 
 def marked_state(cycle: Cycle) -> np.ndarray:
     """The state that stands for a cycle: a saddle that it runs into, or else where its first state peaks."""
-    return cycle.saddles[0] if cycle.saddles else cycle.states[cycle.nodes[:, 0].argmax()]
+    return _in_first_turn(cycle, cycle.saddles[0] if cycle.saddles else cycle.states[cycle.nodes[:, 0].argmax()])
+
+
+def _in_first_turn(cycle: Cycle, state: np.ndarray) -> np.ndarray:
+    """An angle that only swings is left as it is, between its extremes."""
+    face, state = cycle.problem.face, state.copy()
+    state[face.present] -= face.whole_turns(state[face.present] - face.turns / 2) * (cycle.problem.winding != 0)
+    return state
 
 
 def _point(cycle: Cycle) -> Record:
@@ -96,7 +103,7 @@ def _point(cycle: Cycle) -> Record:
         "max": all_states(system, cycle.extremes[1]),
     }
     if cycle.saddles:
-        return point | {"saddles": [all_states(system, state) for state in cycle.saddles]}
+        return point | {"saddles": [all_states(system, _in_first_turn(cycle, state)) for state in cycle.saddles]}
     point["multipliers"] = _multipliers(cycle)
     return point | ({"invaders": state_names(system.model, cycle.group)} if cycle.group else {})
 

@@ -37,7 +37,6 @@ SWITCHES = (
     "`sweep branch` shows them along a line. Nor are cycles that cross it."
 )
 DELAYS = "With delays, only the bifurcations of steady states are followed."
-ANGLES = "Cycles on which an angle rotates are not followed."
 UNFINISHED = "The search was stopped before it had finished, so curves may be missing. Give a longer time limit."
 
 
@@ -158,7 +157,7 @@ class FlowSearch(PlaneSearch):
             system.model.states,
             None if system.has_delays else CycleSurvey(plane, cell.start(system)),
         )
-        limits = {SWITCHES: self.jumps, DELAYS: system.has_delays, ANGLES: bool(system.model.angles)}
+        limits = {SWITCHES: self.jumps, DELAYS: system.has_delays}
         self.notes += [*reduction_notes(system), *plane.notes, *(note for note, holds in limits.items() if holds)]
 
     def _take_curves(self, plane: Plane) -> None:

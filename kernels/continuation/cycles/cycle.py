@@ -54,6 +54,12 @@ class Cycle:
         extent = np.ptp(self.states, axis=0)
         return extent + 1e-6 * self.problem.setting.usual * (extent / self.problem.setting.usual).max()
 
+    def distance(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        """The largest difference of two states, or of each row, as a share of the extent. Angles go the short way."""
+        face, gaps = self.problem.face, first - second
+        gaps[..., face.present] -= face.whole_turns(gaps[..., face.present])
+        return np.abs(gaps / self.extent).max(axis=-1)
+
     @cached_property
     def velocities(self) -> np.ndarray:
         """The rates of the states that are present at each node, relative to their ranges."""
@@ -95,8 +101,9 @@ class Cycle:
     @cached_property
     def extremes(self) -> np.ndarray:
         """Each state's minimum, and in a second row its maximum."""
-        mesh, face = self.problem.mesh, self.problem.face
-        coordinates = np.array([-mesh.peaks(-self.nodes), mesh.peaks(self.nodes)])
+        mesh, face, nodes = self.problem.mesh, self.problem.face, self.problem.unwound(self.nodes)
+        coordinates = np.array([-mesh.peaks(-nodes), mesh.peaks(nodes)])
+        coordinates = np.where(self.problem.winding != 0, [0 * face.turns, face.turns], coordinates)
         extremes = face.states(coordinates, absent=0.0)
         extremes[:, face.present[face.logs]] = np.exp(coordinates[:, face.logs])  # not clipped at LOWEST_LOG
         return extremes

@@ -12,8 +12,16 @@ import numpy as np
 from kernels.continuation.branches import Equilibria
 from kernels.continuation.cycles.cycle import Cycle
 from kernels.continuation.cycles.family import Family, Reach, follow_family, is_like
-from kernels.continuation.cycles.seeds import from_branch_point, from_doubling, from_hopf, from_invasion, from_orbit
+from kernels.continuation.cycles.seeds import (
+    can_cycle,
+    from_branch_point,
+    from_doubling,
+    from_hopf,
+    from_invasion,
+    from_orbit,
+)
 from kernels.continuation.steady import Setting
+from kernels.equilibria.faces import Face
 from kernels.equilibria.orbits import face_of, simulate, slow_time, state_near
 from kernels.equilibria.search import Root, find_equilibria
 from kernels.equilibria.stability import repels_into_oscillation
@@ -36,7 +44,7 @@ def follow_cycles(equilibria: Equilibria, start: np.ndarray) -> tuple[list[Famil
     # The ends themselves are avoided, as a rate is often 0 there and the model degenerate.
     samples = span.samples(SAMPLES).clip(span.at(2e-3), span.at(1 - 2e-3))
     roots = find_equilibria(setting.system, setting.at(samples[:, None]), thorough=False)[0]
-    for value in counted(list(samples) * (setting.system.size > 1), "Seeking other cycles", "values"):
+    for value in counted(list(samples) * can_cycle(Face(setting.system)), "Seeking other cycles", "values"):
         for cycle in search.reached(start, value, [root for root in roots if root.parameters[span.index] == value]):
             search.add(cycle, None, value)
     return search.families, list(dict.fromkeys(search.notes))

@@ -39,12 +39,12 @@ def loop_of(cycle: Cycle, lengthening: np.ndarray, tolerance: float) -> Loop | N
     for node in _rests(cycle):
         near = _equilibria(cycle, node)
         if (saddle := next((each for each in near if _approaches(cycle, node, each, lengthening)), None)) is not None:
-            is_new = all(np.abs((saddle - each) / cycle.extent).max() > BESIDE for each in saddles)
+            is_new = all(cycle.distance(saddle, each) > BESIDE for each in saddles)
             saddles += [saddle] * is_new
         elif cycle.speeds[node] < BESIDE and (found := _saddle_node(cycle, node, tolerance)):
             return Loop("saddle_node_on_cycle", [found[0]], found[1])
     saddles = saddles or _dwelling(cycle)
-    if not any(np.abs((cycle.states - each) / cycle.extent).max(axis=1).min() < BESIDE for each in saddles):
+    if not any(cycle.distance(cycle.states, each).min() < BESIDE for each in saddles):
         return None
     saddles.sort(key=lambda state: (np.count_nonzero(state), *state))
     return Loop("homoclinic" if len(saddles) == 1 else "heteroclinic", saddles, cycle.point.values[cycle.problem.free])
@@ -58,7 +58,7 @@ def _dwelling(cycle: Cycle) -> list[np.ndarray]:
     """
     shares = np.diff(cycle.problem.mesh.times, append=1.0)
     near = _equilibria(cycle, int(shares.argmax()))[:1]
-    return [each for each in near if shares @ (np.abs((cycle.states - each) / cycle.extent).max(axis=1) < AT) > 0.99]
+    return [each for each in near if shares @ (cycle.distance(cycle.states, each) < AT) > 0.99]
 
 
 def _rests(cycle: Cycle) -> list[int]:
@@ -72,7 +72,7 @@ def _rests(cycle: Cycle) -> list[int]:
 
 
 def _distance(cycle: Cycle, node: int, state: np.ndarray) -> float:
-    return float(np.abs((cycle.states[node] - state) / cycle.extent).max())
+    return float(cycle.distance(cycle.states[node], state))
 
 
 def _faces(cycle: Cycle, node: int) -> Iterator[Face]:

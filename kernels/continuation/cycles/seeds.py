@@ -17,6 +17,10 @@ FIRST_STEPS = (4e-3, 4e-4, 4e-5)
 RETURN = 0.05  # an orbit that comes back within this fraction of its extent is worth trying as a cycle
 
 
+def can_cycle(face: Face) -> bool:
+    return face.size > 1 or bool(face.turns.any())
+
+
 def from_hopf(event: Bifurcation) -> Cycle | None:
     """A small cycle x + e Re(q exp(i w t)) about the equilibrium x, where q is the critical eigenvector."""
     steady, values, frequency, mesh = event.problem, event.point.values, event.details["frequency"], UNIFORM
@@ -30,7 +34,8 @@ def from_hopf(event: Bifurcation) -> Cycle | None:
 def from_doubling(cycle: Cycle) -> Cycle | None:
     """A cycle of twice the period, displaced from this one along the Floquet mode whose multiplier is -1."""
     setting, face, mesh = cycle.problem.setting, cycle.problem.face, cycle.problem.mesh.doubled()
-    twice, tail = np.tile(cycle.nodes, (2, 1)), [np.log(2 * cycle.period), cycle.value]
+    twice = np.vstack([cycle.nodes, cycle.nodes + cycle.problem.winding])
+    tail = [np.log(2 * cycle.period), cycle.value]
     problem, values = PeriodicProblem(setting, face, mesh, twice), np.append(twice, tail)
     # Over two periods the problem is singular, with the mode whose multiplier is -1 as a null vector.
     if (mode := _null_mode(problem, values, np.eye(1, len(values), len(values) - 1)[0])) is None:
@@ -82,10 +87,11 @@ def from_orbit(
     edges = np.linspace(0, len(steps) - 1, np.clip(len(steps) // 3, 60, MAX_INTERVALS) + 1)
     mesh = Mesh((np.interp(edges, np.arange(len(steps)), steps) - begin) / period)
     nodes = orbit.coordinates(begin + period * mesh.times)
-    nodes -= mesh.times[:, None] * np.diff(orbit.coordinates(steps[[0, -1]]), axis=0)
+    change = np.diff(orbit.coordinates(steps[[0, -1]]), axis=0)
+    nodes -= mesh.times[:, None] * (change - orbit.face.whole_turns(change)) + orbit.face.whole_turns(nodes[0])
     face = face or orbit.face
     nodes = nodes[:, np.isin(orbit.face.present, face.present)]
-    return from_nodes(PeriodicProblem(setting, face, mesh, nodes), period, value) if face.size > 1 else None
+    return from_nodes(PeriodicProblem(setting, face, mesh, nodes), period, value) if can_cycle(face) else None
 
 
 def from_nodes(problem: PeriodicProblem, period: float, value: float) -> Cycle | None:
@@ -99,20 +105,24 @@ def from_nodes(problem: PeriodicProblem, period: float, value: float) -> Cycle |
 
 def _return_time(orbit: Orbit) -> float | None:
     """The time since the orbit last crossed the Poincaré section through its end, close by and in the same sense."""
-    if len(orbit.times) < 40 or orbit.face.size < 2:
+    if len(orbit.times) < 40 or not can_cycle(orbit.face):
         return None
     times = orbit.times[len(orbit.times) // 4 :]
     path = orbit.coordinates(times)
-    extent = np.ptp(path[len(path) // 2 :], axis=0)
-    if not (extent > 1e-3 * np.where(orbit.face.logs, 1.0, np.abs(path).max(axis=0))).any():
+    is_angle = orbit.face.turns > 0
+    extent = np.ptp(path[len(path) // 2 :], axis=0).clip(max=np.where(is_angle, orbit.face.turns, np.inf))
+    if not (extent > 1e-3 * np.where(orbit.face.logs | is_angle, 1.0, np.abs(path).max(axis=0))).any():
         return None
     extent += 1e-3 * extent.max()
-    offsets = (path - path[-1]) / extent
-    heights = offsets @ -offsets[-2]
+
+    def from_end(points: np.ndarray) -> np.ndarray:
+        return (points - path[-1] - orbit.face.whole_turns(points - path[-1])) / extent
 
     def offset(time: float) -> np.ndarray:
-        return (orbit.coordinates(np.array([time]))[0] - path[-1]) / extent
+        return from_end(orbit.coordinates(np.array([time]))[0])
 
+    offsets = from_end(path)
+    heights = offsets @ -offsets[-2]
     for step in np.flatnonzero((heights[:-2] < 0) & (heights[1:-1] > 0))[::-1][:8]:
         crossing = brentq(lambda time: offset(time) @ offsets[-2], times[step], times[step + 1], disp=False)
         if np.abs(offset(crossing)).max() < RETURN:
