@@ -31,6 +31,8 @@ from kernels.structure.structure import Structure
 CPU_CELLS, CPU_BYTES = 1 << 12, 1 << 25
 # On a GPU, the pool holds several blocks that each fill the device. Narrower blocks serve the last cells of a tile.
 GPU_CELLS, GPU_BYTES, GPU_LANES = 1 << 17, 1 << 30, (1 << 15, 1 << 11, 1 << 7)
+# With more states the variational equations take minutes to compile, so that waits until a cell needs them.
+MAX_STATES_AHEAD = 16
 
 
 @dataclass(frozen=True)
@@ -85,7 +87,9 @@ class Programs:
         """The stages that nearly always come after this one."""
         first_test = Stage.EQUILIBRIUM if self.structure.has_equilibria else Stage.CYCLE_SEARCH
         is_tested = stage == Stage.DONE and not self.structure.halts
-        return WORK[stage].followers + (first_test,) * is_tested
+        is_large = self.structure.size > MAX_STATES_AHEAD
+        followers = (each for each in WORK[stage].followers if not (is_large and each > Stage.ADVANCE))
+        return (*followers, *(first_test,) * is_tested)
 
     def uses_history(self, stage: Stage, slots: int) -> bool:
         return WORK[stage].history and bool(self.layout(slots).packing.record_shapes)
