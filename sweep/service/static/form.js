@@ -177,6 +177,8 @@ function readJob() {
   const [counted, ...ranges] = rowsOf("starts");
   if ($("use-starts").checked) job.starts = { count: counted.read(), ranges: entries(ranges) };
   if ($("refine").checked) job.refine = {};
+  const measures = [...$("measures").querySelectorAll(":checked")].map((box) => box.value);
+  if (measures.length) job.measure = measures;
   if ($("max-steps").value.trim()) job.solver = { max_steps: readNumber($("max-steps")) };
   return job;
 }

@@ -144,8 +144,12 @@ def test_an_xppaut_model_with_its_curves_and_equilibria(page, service):
         page.get_by_label("Remove this axis").last.click()
     set_axis(page, 0, "K", 0.5, 5, 10)
     set_axis(page, 1, "d", 0.3, 0.7, 5)
+    page.get_by_text("Further measurements").click()
+    page.get_by_label("Peaks in a period").check()
     page.click("#submit")
     expect(page.locator("#state")).to_have_text("done")
+    expect(page.locator("#field option[value=P_peaks]")).to_be_attached()
+    page.evaluate("document.querySelector('#measures :checked').checked = false")
     page.get_by_label("bifurcation curves").check()
     expect(page.locator("#curves-key")).to_contain_text("Hopf")
 
