@@ -30,6 +30,7 @@ def test_scalar_chaos_is_found_in_one_lyapunov_run_wherever_its_batches_end():
     assert regimes(outcome) == ["chaos"] * 8
 
 
+@pytest.mark.slow
 def test_mackey_glass_doubles_its_period_and_turns_chaotic():
     # The Hopf point is at arccos(-1/4) / sqrt(0.15). Farmer (1982) has a doubling at 13.3, and chaos at 17.
     outcome = classify(MACKEY_GLASS, {"tau": [4.70, 4.72, 13, 14, 17]})
@@ -40,6 +41,7 @@ def test_mackey_glass_doubles_its_period_and_turns_chaotic():
     assert outcome.exponent[4] == pytest.approx(0.00515, rel=0.15)
 
 
+@pytest.mark.slow
 def test_two_delays():
     model = written({"x": "-a*x(t - 1) - b*x(t - tau)"}, {"x": 0.1}, {"a": 0.1, "b": 0.2, "tau": 1.0})
     outcome = classify(model, {"a": [0.1, 0, 0.1, 0.1], "tau": [1, 1.5, 0, -1]})

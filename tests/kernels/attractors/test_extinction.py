@@ -7,6 +7,7 @@ from kernels.classify import classify
 from tests.kernels.attractors.systems import regimes, written
 
 
+@pytest.mark.slow
 def test_a_state_that_cannot_reach_zero_comes_back_from_either_side():
     """1/x^2 obeys a linear equation, so |x| tends to 1, though its logarithm dips to -9,400 and far beyond."""
     model = written({"x": "x*(1 - x^2 - poison)", "poison": "-decay*poison"}, {"x": 0.5, "poison": 100}, {"decay": 1})

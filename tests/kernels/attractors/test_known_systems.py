@@ -63,6 +63,7 @@ def test_lorenz():
     assert abs(outcome.exponent[1] - 0.905) < 3 * outcome.exponent_error[1] < 0.1
 
 
+@pytest.mark.slow
 def test_transient_chaos_is_not_chaos():
     # Below rho = 24.06 the only attractors are the two equilibria (Kaplan and Yorke 1979).
     outcome = classify(named("lorenz"), {"rho": 22.5, "x": np.linspace(-1, 1, 24), "y": 11, "z": 37})
@@ -83,6 +84,7 @@ def test_hutchinsons_period_is_that_of_one_loop_wherever_the_section_lies():
     np.testing.assert_allclose(period[1:], period[:-1], rtol=0.01, equal_nan=False)
 
 
+@pytest.mark.slow
 def test_hutchinson():
     outcome = classify(named("hutchinson"), {"tau": [0, 1.5, math.pi / 2 - 1e-3, math.pi / 2 + 1e-3, 1.7]})
     assert regimes(outcome) == [*["E2"] * 3, *["limit_cycle"] * 2]

@@ -40,6 +40,7 @@ def test_spraying_holds_a_pest_on_the_switch_for_good_or_for_part_of_a_cycle():
     assert outcome.maximum[1, 2] == 2
 
 
+@pytest.mark.slow
 def test_dry_friction_holds_a_block_where_it_stops():
     """Each half swing takes twice the friction off the amplitude, until the spring is too weak to move it."""
     model = written({"x": "v", "v": "-x - f*sign(v)"}, {"x": 2, "v": 0}, {"f": 0.3})

@@ -22,6 +22,7 @@ def test_the_logistic_maps_cascade(tmp_path):
     assert [each["period"][0] for each in report.cycles] == [2, 4, 8]
 
 
+@pytest.mark.slow
 def test_rounding_keeps_no_trace_of_a_parasitoid():
     """It invades at a c K = 1. Below that, 1 - exp(-a P) rounds to P at P = 1e-16, which is no fixed point."""
     report = sweep.branch("host-parasitoid", "a=0.5:2")

@@ -27,6 +27,7 @@ def test_period_doubling_gives_the_full_period():
     assert_cycle(outcome, 1, scipy_cycle(rossler(6), [1, 1, 1], 300, 30))
 
 
+@pytest.mark.slow
 def test_a_cycle_about_to_double_is_not_counted_twice():
     # By t = 100,000, heyoka finds equal peaks at the first value and alternating ones at the second.
     assert np.round(classify(ROSSLER, {"c": [5.37, 5.38]}).period / 6.02).tolist() == [1, 2]
