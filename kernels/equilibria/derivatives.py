@@ -18,9 +18,9 @@ from kernels.runtime.backend import find_device, running_on
 from kernels.runtime.cache import compiled
 from kernels.runtime.tuning import compile_tuned
 
-# A batch has one point or this many, as each size costs a compilation. XLA usually runs the program for one point on
-# the calling thread, which takes 30 microseconds, where handing it to another thread takes 80.
-BATCH = 96
+# A batch has one of these sizes, as each costs a compilation. XLA usually runs the program for one point on the calling
+# thread, which takes 30 microseconds, where handing it to another thread takes 80. The widest serves long cycles.
+BATCHES = (1, 96, 1024)
 
 WithJacobians = tuple[Float[np.ndarray, "points outputs"], Float[np.ndarray, "points outputs directions"]]
 
@@ -39,7 +39,7 @@ class Derivatives:
         self, points: Float[np.ndarray, "points inputs"], directions: Float[np.ndarray, "directions inputs"]
     ) -> WithJacobians:
         """The values at each point, and their derivatives along each direction."""
-        lanes = 1 if len(points) == 1 else BATCH
+        lanes = BATCHES[(len(points) > 1) + (2 * len(points) > BATCHES[-1])]
         both = self._in_batches(self._directional, lanes, points, directions)
         return both[..., 0], both[..., 1:]
 
